@@ -1,23 +1,42 @@
-"""A quick copy of a frozen dataclass, for the places that make thousands of them."""
+"""Dataclasses for the internal types of which a large problem has tens of thousands.
+
+A frozen dataclass sets each field through a function call, which makes it five times as slow to
+create. A record is frozen for the type checker alone. With slots it is also one object for the
+garbage collector, where an instance with a dictionary is two.
+"""
 
 from __future__ import annotations
 
-from typing import Any, TypeVar
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from functools import cache
+from operator import attrgetter
+from typing import Any, TypeVar, dataclass_transform
 
 T = TypeVar("T")
 
 
-def replaced(record: T, /, **changes: Any) -> T:
-    """Do as `dataclasses.replace`, in a fifth of the time, for a class without `__post_init__`.
+@dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
+def record(*, eq: bool = False, slots: bool = True) -> Callable[[type[T]], type[T]]:
+    """Return the decorator of a record. One that has cached properties needs `slots=False`."""
+    return dataclass(eq=eq, unsafe_hash=eq, slots=slots)
 
-    Cached properties are left behind, and the names of the changes are not checked.
-    """
-    kind: Any = type(record)
-    state, names = record.__dict__, kind.__dataclass_fields__
-    copy: T = object.__new__(kind)
-    if len(state) != len(names):
-        state = state.copy()
-        for name in state.keys() - names.keys():
-            del state[name]
-    object.__setattr__(copy, "__dict__", state | changes)
+
+def values_of(instance: Any) -> tuple[Any, ...]:
+    """Return the values of a record's fields, in their order."""
+    kind: Any = type(instance)
+    return _getter(kind)(instance)
+
+
+def replaced(instance: T, /, **changes: Any) -> T:
+    """Do as `dataclasses.replace` for a record, in a third of the time."""
+    kind: Any = type(instance)
+    copy: T = kind(*_getter(kind)(instance))
+    for name, value in changes.items():
+        setattr(copy, name, value)
     return copy
+
+
+@cache
+def _getter(kind: Any) -> Callable[[Any], tuple[Any, ...]]:
+    return attrgetter(*(own.name for own in fields(kind)))

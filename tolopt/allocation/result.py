@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -411,12 +411,14 @@ class Allocation(Result):
         """
         import pandas as pd
 
+        # Pandas is slow to find the type of a list.
+        floats = {own.name for own in fields(AllocatedDimension) if own.type == "float"}
         columns = {
-            key: np.array(values) if set(map(type, values)) == {float} else values
+            key: np.fromiter(values, float, len(values)) if key in floats else values
             for key, values in self._details.columns.items()
         }
         names = pd.Index(columns.pop("name"), name="name")
-        return pd.DataFrame(columns, names)
+        return pd.DataFrame(columns, names, copy=False)
 
     def _blocks(self) -> list[Block]:
         return allocation_blocks(self, self._details)

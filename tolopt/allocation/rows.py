@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any, cast
+from dataclasses import field
 
 import numpy as np
 
 from tolopt.criteria.base import Criterion
 from tolopt.criteria.constraint import Constraint, LimitRate
 from tolopt.evaluation.linearization import ColumnTable
-from tolopt.records import replaced
+from tolopt.records import record, values_of
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class ConicRow(Constraint):
     """A constraint of a criterion.
 
@@ -22,12 +21,7 @@ class ConicRow(Constraint):
     """
 
     criterion: Criterion = field(kw_only=True)
-    origins: tuple[int, ...] = ()
-
-
-_BLANK = ConicRow(
-    0, np.zeros(0, int), np.zeros(0), np.zeros(0), None, 0.0, criterion=cast(Criterion, None)
-)
+    origins: tuple[int, ...] = field(default=(), kw_only=True)
 
 
 def rows_of(
@@ -37,22 +31,31 @@ def rows_of(
 
     If both limits give the same one, the tighter serves.
     """
-    kept = [(constraint, (position,)) for position, constraint in enumerate(constraints)]
-    changes: dict[str, Any] = {}
-    if len(kept) > 1 and _are_mirrored(constraints[-2], constraints[-1], table):
-        (lower, first), (upper, second) = kept[-2:]
-        kept[-2:] = [kept[-2] if lower.margin <= upper.margin else kept[-1]]
-        rounding = 4 * table.model.responses[criterion.responses[0]].rounding_error
-        if abs(lower.margin - upper.margin) <= rounding + 1e-9 * abs(kept[-1][0].margin):
-            both = lower.limit_rates + upper.limit_rates
-            changes = {
-                "side": 0,
-                "limit_rates": tuple([LimitRate(at, side, rate / 2) for at, side, rate in both]),
-                "by_middle": (lower.by_middle + upper.by_middle) / 2,
-                "origins": first + second,
-            }
-    rows = [replaced(_BLANK, **vars(own), criterion=criterion, origins=at) for own, at in kept]
-    return [*rows[:-1], replaced(rows[-1], **changes)] if changes else rows
+    rows = [
+        ConicRow(*values_of(own), criterion=criterion, origins=(position,))
+        for position, own in enumerate(constraints)
+    ]
+    if len(rows) < 2 or not _are_mirrored(rows[-2], rows[-1], table):
+        return rows
+    *others, lower, upper = rows
+    tighter = lower if lower.margin <= upper.margin else upper
+    rounding = 4 * table.model.responses[criterion.responses[0]].rounding_error
+    if abs(lower.margin - upper.margin) > rounding + 1e-9 * abs(tighter.margin):
+        return [*others, tighter]
+    rates = lower.limit_rates + upper.limit_rates
+    both = ConicRow(
+        0,
+        tighter.columns,
+        tighter.linear,
+        tighter.variance,
+        tighter.coupled,
+        tighter.margin,
+        tuple([LimitRate(at, side, rate / 2) for at, side, rate in rates]),
+        (lower.by_middle + upper.by_middle) / 2,
+        criterion=criterion,
+        origins=lower.origins + upper.origins,
+    )
+    return [*others, both]
 
 
 def _are_mirrored(lower: Constraint, upper: Constraint, table: ColumnTable) -> bool:

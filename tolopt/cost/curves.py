@@ -74,8 +74,10 @@ class Cost(ABC):
 
     def __post_init__(self) -> None:
         for name in ("coefficient", self.shape_parameter, "fixed"):
-            if not (type(value := getattr(self, name)) is float and math.isfinite(value)):
+            if not (isinstance(value := getattr(self, name), float) and math.isfinite(value)):
                 object.__setattr__(self, name, checks.number(name, value, math.inf))
+            elif type(value) is not float:
+                object.__setattr__(self, name, float(value))
         if self.basis != "band":
             object.__setattr__(self, "basis", checks.word("basis", self.basis, BAND_PER_T))
         if not isinstance(self.indicative, bool):
@@ -113,9 +115,10 @@ class Cost(ABC):
         tuple of float
             The values of fixed, c, exponent and rate.
         """
-        if self.is_constant:
+        coefficient, exponent, rate = self._varying()
+        if not (self.coefficient and (exponent or rate)):
             return self.fixed + self.coefficient, 0.0, 0.0, 0.0
-        return self.fixed, *self._varying()
+        return self.fixed, coefficient, exponent, rate
 
     @overload
     def __call__(self, band: float) -> float: ...

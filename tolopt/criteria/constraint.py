@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import NamedTuple
 
 import numpy as np
 
 from tolopt.arrays import Floats, Ints
 from tolopt.evaluation.linearization import Linearization
+from tolopt.records import record
 
 _NO_SLOPES = np.zeros(0)
 
@@ -21,7 +22,7 @@ class LimitRate(NamedTuple):
     rate: float
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Constraint:
     """The inequality Σ linear·t + √(Σ variance·t² + ‖coupled·t‖²) ≤ margin, over some columns.
 

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtri
@@ -21,6 +20,7 @@ from tolopt.model.distributions import Distribution, ZoneDistribution
 from tolopt.model.model import Model
 from tolopt.model.response import Response
 from tolopt.model.variable import ProcessOption
+from tolopt.records import record
 
 
 class ColumnTable:
@@ -65,7 +65,7 @@ class ColumnTable:
         return self.starts[dimensions][positions] + within, positions
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Linearization:
     """The effects of one unit of each column's band on a response.
 

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Context, Decimal
 from typing import Literal
+
+from tolopt.records import record
 
 Anchor = Literal["middle", "lower", "upper"]
 
@@ -24,7 +26,7 @@ def spans(middles: list[float], halves: list[float]) -> tuple[list[float], list[
     return list(map(float, low)), list(map(float, high))
 
 
-@dataclass(frozen=True)
+@record(eq=True)
 class Limits:
     """A nominal and the signed deviations from it.
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,10 +18,10 @@ from tolopt.model.load_case import LoadCase
 from tolopt.model.nominal_range import NominalRange
 from tolopt.model.response import Response
 from tolopt.model.variable import Bonus, ProcessOption, Variable
-from tolopt.records import replaced
+from tolopt.records import record, replaced
 
 
-@dataclass(frozen=True, eq=False)
+@record(slots=False)
 class Model:
     """What analysis, allocation and reports know of a problem.
 

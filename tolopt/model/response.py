@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from tolopt.model.elastic import Deflection
 from tolopt.model.functions.base import Linear, ResponseFunction
 from tolopt.model.functions.fit import FitFunction
 from tolopt.model.functions.shim import Shimmed
-from tolopt.records import replaced
+from tolopt.records import record, replaced
 
 
 class Target(NamedTuple):
@@ -24,7 +24,7 @@ class Target(NamedTuple):
     value: float | None = None
 
 
-@dataclass(frozen=True, eq=False)
+@record(slots=False)
 class Response:
     """A function of dimensions, each in its own unit, with limits and a target.
 

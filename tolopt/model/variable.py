@@ -12,13 +12,14 @@ from tolopt.model.distributions import Distribution
 from tolopt.model.feature_geometry import FeatureGeometry
 from tolopt.model.limits import Anchor, Limits
 from tolopt.model.nominal_range import NominalRange
+from tolopt.records import record
 from tolopt.units import factor
 
 # The middle of a band moves by this much for each unit that the band grows.
 ANCHOR_RATES: dict[Anchor, float] = {"middle": 0.0, "lower": 0.5, "upper": -0.5}
 
 
-@dataclass(frozen=True)
+@record(eq=True)
 class ProcessOption:
     """One way to make a dimension. A dimension without processes has one, with no name.
 
@@ -81,7 +82,7 @@ class Bonus:
         return cls(size, 0, 2 * factor, is_shift)
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Variable:
     """Everything about a dimension that a design does not change.
 

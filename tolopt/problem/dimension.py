@@ -15,8 +15,8 @@ from tolopt.problem.argument_types import (
     FeatureOfSize,
     Modifier,
 )
-from tolopt.problem.dimension_parser import Context, ParsedDimension, parse_dimension
-from tolopt.problem.entry import Argument, Entry, given_keys
+from tolopt.problem.dimension_parser import NO_CONTEXT, ParsedDimension, parse_dimension
+from tolopt.problem.entry import Argument, Entry, given_keys, parsed_by
 from tolopt.problem.process import Process
 
 ProcessArgument = Sequence[Process | Mapping[str, Any] | str] | str
@@ -175,6 +175,7 @@ class Dimension(Entry[ParsedDimension]):
     process = Argument[ProcessArgument]()
     part_number = Argument[str]()
 
+    @parsed_by(lambda keys: parse_dimension(given_keys(keys), NO_CONTEXT))
     def __init__(
         self,
         name: str,
@@ -226,7 +227,7 @@ class Dimension(Entry[ParsedDimension]):
         process: ProcessArgument | None = None,
         part_number: str | None = None,
     ) -> None:
-        self._initialise(parse_dimension(given_keys(locals()), Context()))
+        """Validate the arguments, which the class's own docstring describes."""
 
     @property
     def nominal(self) -> float:

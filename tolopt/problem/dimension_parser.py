@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -12,11 +12,12 @@ import numpy as np
 from tolopt import checks
 from tolopt.cost.curves import ExponentialCost, PowerCost
 from tolopt.errors import InputError, about, suggestion
-from tolopt.model.callout import FORM, Callout
+from tolopt.model.callout import FORM, PLAIN, Callout
 from tolopt.model.distributions import Normal, Triangular, Uniform
 from tolopt.model.limits import Limits
 from tolopt.model.variable import ANCHOR_RATES, ProcessOption, Variable
 from tolopt.problem.callout import parse_callout, play_limits, zone_limits
+from tolopt.problem.distribution import parse_distribution
 from tolopt.problem.document import label_text
 from tolopt.problem.entry import (
     Keys,
@@ -37,7 +38,7 @@ from tolopt.problem.process import (
     process_option,
     with_files_read,
 )
-from tolopt.records import replaced
+from tolopt.records import record, replaced
 from tolopt.units import is_label, is_length, unit_label
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ _PLAIN_KEYS = frozenset(
     | {"min_nominal", "max_nominal"}
 )
 _NUMBERS = frozenset({int, float, np.float64})
+_NORMAL = parse_distribution({})
 
 
 class Context(NamedTuple):
@@ -57,10 +59,10 @@ class Context(NamedTuple):
     library: Library | None = None
 
 
-_MILLIMETRES = Context("mm")
+NO_CONTEXT, _MILLIMETRES = Context(), Context("mm")
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class ParsedDimension(Record):
     """A dimension's variable, with what is needed to save it or to change it.
 
@@ -160,11 +162,6 @@ def parse_dimension(keys: dict[str, Any], context: Context) -> ParsedDimension:
     return plain or parse_named("dimension", keys, partial(_parse, context=context))
 
 
-@cache
-def _template(units: str | None) -> Variable:
-    return _parse({"name": "template", "nominal": 0, "band": 0}, Context(units)).variable
-
-
 def _plain(keys: dict[str, Any], context: Context) -> ParsedDimension | None:
     """Do as `_parse` for the commonest keys, several times as fast, or return None.
 
@@ -189,15 +186,10 @@ def _plain(keys: dict[str, Any], context: Context) -> ParsedDimension | None:
     half, nominal = float(width) / (2 if "band" in keys else 1), float(nominal)
     # Most problems are in millimetres, and can then take the record as it is.
     context = context if context.units else _MILLIMETRES
-    template = _template(context.units)
-    option = replaced(template.options[0], min_band=float(low), max_band=float(high), cost=cost)
-    variable = replaced(
-        template,
-        name=name,
-        locked=locked,
-        drawn_nominal=nominal,
-        given_limits=replaced(template.given_limits, nominal=nominal, lower=0.0 - half, upper=half),
-        options=(option,),
+    option = ProcessOption(None, float(low), float(high), cost, _NORMAL)
+    limits, unit = Limits(nominal, 0.0 - half, half), context.units or "mm"
+    variable = Variable(
+        name, unit, locked, "middle", 1.0, 0.0, None, nominal, limits, None, PLAIN, (option,)
     )
     if "min_nominal" in keys or "max_nominal" in keys:
         with about(variable.label):

@@ -10,11 +10,11 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import FrozenInstanceError, dataclass
+from dataclasses import FrozenInstanceError
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache
-from typing import Any, Generic, Self, TypeVar, overload
+from functools import cache, wraps
+from typing import Any, Generic, Self, TypeVar, cast, overload
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from tolopt import checks
 from tolopt.cost.curves import ExponentialCost, PowerCost
 from tolopt.errors import InputError, about
 from tolopt.problem.key_advice import advice_for
+from tolopt.records import record
 from tolopt.views.result import Frozen
 
 Keys = Mapping[str, Any]
@@ -30,7 +31,7 @@ _PYTHON_ONLY = ("function", "inputs")
 _IMMUTABLE = frozenset({str, float, int, bool, np.float64, PowerCost, ExponentialCost})
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class Record:
     """The keys of an entry as they were given. A subclass adds what they were parsed into."""
 
@@ -50,6 +51,7 @@ class Record:
 R = TypeVar("R", bound=Record)
 T = TypeVar("T")
 E = TypeVar("E", bound="Entry[Any]")
+Constructor = TypeVar("Constructor", bound=Callable[..., None])
 
 
 class Argument(Generic[T]):
@@ -70,16 +72,6 @@ class Entry(Generic[R]):
     """The base of `Problem`, `Dimension`, `Requirement`, `Process` and `Feature`."""
 
     _record: R
-
-    def __new__(cls, *arguments: Any, **keys: Any) -> Self:
-        # A mistyped keyword gets the message that it would get in a file.
-        if not _known_keys(cls.__init__).issuperset(keys):
-            with about(kind_of(cls)):
-                checks.table("keys", keys, argument_names(cls), advice_for(kind_of(cls)))
-        return super().__new__(cls)
-
-    def _initialise(self, record: R) -> None:
-        vars(self)["_record"] = record
 
     @property
     def name(self) -> str:
@@ -114,6 +106,35 @@ class Entry(Generic[R]):
         return f"{type(self).__name__}({keys})"
 
 
+def parsed_by(parse: Callable[[dict[str, Any]], Record]) -> Callable[[Constructor], Constructor]:
+    """Return a decorator that turns the signature of an entry's `__init__` into its constructor.
+
+    The constructor hands `parse` the arguments that were given, by name. It never visits the
+    others, which for a dimension would take longer than the parsing.
+    """
+
+    def decorate(signature: Constructor) -> Constructor:
+        parameters = list(inspect.signature(signature).parameters.values())[1:]
+        known = frozenset(own.name for own in parameters)
+        positional = [own.name for own in parameters if own.kind is not own.KEYWORD_ONLY]
+        required = sum(own.default is own.empty for own in parameters)
+
+        @wraps(signature)
+        def construct(self: Entry[Any], /, *arguments: Any, **keys: Any) -> None:
+            # A mistyped keyword gets the message that it would get in a file.
+            if not known.issuperset(keys):
+                with about(kind := kind_of(type(self))):
+                    checks.table("keys", keys, _parameters(signature), advice_for(kind))
+            given = dict(zip(positional, arguments), **keys)  # noqa: B905
+            if len(given) != len(arguments) + len(keys) or len(arguments) < required:
+                signature(self, *arguments, **keys)  # Python raises its TypeError if one is due.
+            object.__setattr__(self, "_record", parse(given))
+
+        return cast(Constructor, construct)
+
+    return decorate
+
+
 def parsed(entry: Entry[R]) -> R:
     """Return what an entry's keys were parsed into."""
     return entry._record  # noqa: SLF001
@@ -122,7 +143,7 @@ def parsed(entry: Entry[R]) -> R:
 def entry_of(cls: type[E], record: Record) -> E:
     """Return the public entry around a record that is already valid."""
     entry = object.__new__(cls)
-    vars(entry)["_record"] = record
+    object.__setattr__(entry, "_record", record)
     return entry
 
 
@@ -148,11 +169,9 @@ def _known_keys(constructor: Callable[..., None]) -> frozenset[str]:
 
 def given_keys(arguments: Keys) -> dict[str, Any]:
     """Return a copy of the arguments that are not None."""
-    return {
-        key: value if type(value) in _IMMUTABLE else copied(value)
-        for key, value in arguments.items()
-        if value is not None and key != "self"
-    }
+    if _IMMUTABLE.issuperset(map(type, arguments.values())):
+        return dict(arguments)
+    return {key: copied(value) for key, value in arguments.items() if value is not None}
 
 
 def keys_of_table(cls: type[Entry[Any]], given: object) -> dict[str, Any]:
@@ -187,7 +206,7 @@ def copied(value: Any) -> Any:
     """Return a copy in plain types, so that the caller's later changes do not reach the entry."""
     if type(value) is dict and _IMMUTABLE.issuperset(map(type, value.values())):
         return dict(value)
-    if isinstance(value, (Entry, str, float, int)):
+    if type(value) in _IMMUTABLE or isinstance(value, (Entry, str, float, int)):
         return value
     if isinstance(value, Decimal | Fraction):
         return float(value)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,8 @@ from tolopt.geometry.domains import Tilt
 from tolopt.geometry.torsor import INVARIANT, Frame
 from tolopt.model.feature_geometry import FeatureGeometry
 from tolopt.problem.argument_types import FeatureType
-from tolopt.problem.entry import Argument, Entry, Record, given_keys, parse_named
+from tolopt.problem.entry import Argument, Entry, Record, given_keys, parse_named, parsed_by
+from tolopt.records import record
 
 _TYPES = {"plane": "planar", "axis": "cylindrical", "sphere": "spherical"}
 _TYPES |= {invariance: invariance for invariance in INVARIANT}
@@ -22,7 +22,7 @@ _EXTENTS = {"planar": ("size", "diameter", "outline"), "cylindrical": ("length",
 MAX_CORNERS = 200
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class ParsedFeature(Record):
     """The geometry that a feature's keys describe."""
 
@@ -79,6 +79,7 @@ class Feature(Entry[ParsedFeature]):
     pitch = Argument[float]()
     mates = Argument[str]()
 
+    @parsed_by(lambda keys: parse_feature(given_keys(keys)))
     def __init__(
         self,
         name: str,
@@ -94,7 +95,7 @@ class Feature(Entry[ParsedFeature]):
         pitch: float | None = None,
         mates: str | None = None,
     ) -> None:
-        self._initialise(parse_feature(given_keys(locals())))
+        """Validate the arguments, which the class's own docstring describes."""
 
 
 def parse_feature(keys: dict[str, Any]) -> ParsedFeature:

@@ -29,7 +29,7 @@ from tolopt.problem.document import DOCUMENT_KEYS
 from tolopt.problem.entry import Keys
 from tolopt.problem.limits import LIMIT_KEYS
 from tolopt.problem.requirement_parser import ParsedRequirement
-from tolopt.records import replaced
+from tolopt.records import replaced, values_of
 
 _PROBLEM_KEYS = frozenset(
     {"dimensions", "requirements", "name", "units", "currency", "general_tolerance", "library"}
@@ -139,7 +139,7 @@ def _with_limits_of(
     for at in changed:
         new, limits = variables[at], variables[at].given_limits
         moved = {"given_limits": limits, "drawn_nominal": new.drawn_nominal}
-        if vars(new) != vars(model.variables[at]) | moved:
+        if values_of(new) != values_of(replaced(model.variables[at], **moved)):
             return None
         bands[at], nominals[at], middles[at] = limits.band, limits.nominal, limits.middle
         options[at] = new.given_option_index

@@ -15,7 +15,7 @@ from tolopt.files import FilePath
 from tolopt.model.model import Model
 from tolopt.problem.dimension import Dimension
 from tolopt.problem.document import DOCUMENT_KEYS
-from tolopt.problem.entry import Argument, Entry, Keys, copied, entry_of, parsed
+from tolopt.problem.entry import Argument, Entry, Keys, copied, entry_of, parsed, parsed_by
 from tolopt.problem.feature import Feature
 from tolopt.problem.problem_parser import FILE_KEYS, FORMAT, ParsedProblem, parse_problem
 from tolopt.problem.reading import Reading
@@ -104,6 +104,7 @@ class Problem(Entry[ParsedProblem]):
     date = Argument[str]()
     picture = Argument[str]()
 
+    @parsed_by(parse_problem)
     def __init__(
         self,
         dimensions: Iterable[Dimension | Keys],
@@ -127,9 +128,7 @@ class Problem(Entry[ParsedProblem]):
         picture: FilePath | None = None,
         format: int = FORMAT,
     ) -> None:
-        keys = {key: value for key, value in locals().items() if value is not None}
-        del keys["self"]
-        self._initialise(parse_problem(keys))
+        """Validate the arguments, which the class's own docstring describes."""
 
     @property
     def dimensions(self) -> tuple[Dimension, ...]:

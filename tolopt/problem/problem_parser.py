@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from tolopt import checks
@@ -32,7 +32,7 @@ from tolopt.problem.limits import LIMIT_KEYS
 from tolopt.problem.reading import Reading
 from tolopt.problem.requirement import Requirement
 from tolopt.problem.requirement_parser import WIDTHS, ParsedRequirement, parse_requirement
-from tolopt.records import replaced
+from tolopt.records import record, replaced
 from tolopt.standards.iso2768 import general_class
 from tolopt.units import is_angle, unit_name
 from tolopt.views.notices import merged as merged_notices
@@ -55,7 +55,7 @@ FILE_KEYS = {
 R = TypeVar("R", bound=Record)
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class ParsedProblem(Record):
     """A problem's model, and what is needed to save the problem or to change it.
 
@@ -127,6 +127,7 @@ class ParsedProblem(Record):
 
 def parse_problem(keys: dict[str, Any]) -> ParsedProblem:
     """Validate and compile the arguments of `Problem`."""
+    keys = {key: value for key, value in keys.items() if value is not None}
     _check_format(keys.pop("format", FORMAT))
     if isinstance(keys.get("dimensions"), str | os.PathLike):
         shown = checks.shown(keys["dimensions"])

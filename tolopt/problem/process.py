@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 from tolopt import checks
@@ -13,11 +12,12 @@ from tolopt.errors import InputError
 from tolopt.model.variable import ProcessOption
 from tolopt.problem.argument_types import CostArgument, DistributionArgument
 from tolopt.problem.distribution import SCATTER_KEYS, parse_distribution, self_contained
-from tolopt.problem.entry import Argument, Entry, Keys, Record, given_keys, parse_named
+from tolopt.problem.entry import Argument, Entry, Keys, Record, given_keys, parse_named, parsed_by
+from tolopt.records import record
 from tolopt.units import is_label
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class ParsedProcess(Record):
     """The keys of a process, and the notices of the library that it was looked up in."""
 
@@ -67,6 +67,7 @@ class Process(Entry[ParsedProcess]):
     sigma_shift = Argument[float]()
     angular_sigma = Argument[float]()
 
+    @parsed_by(lambda keys: parse_process(given_keys(keys)))
     def __init__(
         self,
         name: str,
@@ -82,7 +83,7 @@ class Process(Entry[ParsedProcess]):
         sigma_shift: float | None = None,
         angular_sigma: float | None = None,
     ) -> None:
-        self._initialise(parse_process(given_keys(locals())))
+        """Validate the arguments, which the class's own docstring describes."""
 
 
 def parse_process(keys: dict[str, Any]) -> ParsedProcess:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from tolopt.criteria.registry import Method
 from tolopt.problem.argument_types import ElasticArgument, OffsetDirection
-from tolopt.problem.entry import Argument, Entry, given_keys
+from tolopt.problem.entry import Argument, Entry, given_keys, parsed_by
 from tolopt.problem.requirement_parser import ParsedRequirement, parse_requirement
 
 
@@ -121,6 +121,7 @@ class Requirement(Entry[ParsedRequirement]):
     scrap_cost = Argument[float]()
     elastic = Argument[ElasticArgument]()
 
+    @parsed_by(lambda keys: parse_requirement(given_keys(keys)))
     def __init__(
         self,
         name: str,
@@ -155,7 +156,7 @@ class Requirement(Entry[ParsedRequirement]):
         scrap_cost: float | None = None,
         elastic: ElasticArgument | None = None,
     ) -> None:
-        self._initialise(parse_requirement(given_keys(locals())))
+        """Validate the arguments, which the class's own docstring describes."""
 
     def _target_value(self, kind: str) -> float | None:
         target = self._record.target

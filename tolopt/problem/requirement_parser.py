@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any
 
 from tolopt import checks
@@ -14,6 +13,7 @@ from tolopt.problem.elastic import parse_deflections
 from tolopt.problem.entry import Keys, Record, parse_named
 from tolopt.problem.forms.base import Form
 from tolopt.problem.forms.registry import form_of
+from tolopt.records import record
 from tolopt.units import unit_label
 
 WIDTHS = ("band", "plus_minus")
@@ -23,7 +23,7 @@ _METHODS |= {"worst-case": "worst_case", "rss": "statistical"}
 _DEFAULT_TARGET = Target("cpk", 1.0)  # For normal parts, this is the classic RSS rule.
 
 
-@dataclass(frozen=True, eq=False)
+@record()
 class ParsedRequirement(Record):
     """What a requirement's keys say. `band` is the width of limits that are centred."""
 
