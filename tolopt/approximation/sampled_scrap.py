@@ -98,18 +98,18 @@ class SampledScrap(ChanceConstraint):
         steps = expit((violations - level) / width)
         density = self._weights * steps * (1 - steps)
         near = np.flatnonzero(density > 1e-4 * density.sum() / len(density))
-        governing = rows[:, near].argmax(axis=0)
-        found.values[0] = level
-        for row, (member, side, _) in enumerate(event.limits):
-            if len(own := near[governing == row]):
-                weights = density[None, own] / (density[near].sum() * event.scales[member])
-                positions = event.positions[member]
+        members, sides = np.array([own[:2] for own in event.limits])[rows[:, near].argmax(axis=0)].T
+        shares, found.values[0] = density[near] / density[near].sum(), level
+        for member, response in enumerate(responses):
+            if np.any(own := members == member):
+                weights, positions = shares[own] / event.scales[member], event.positions[member]
+                parts, signed = self._parts.take(near[own], axis=1), sides[own] * weights
                 by_band, by_middle = event.sampler.slopes(
-                    responses[member], self._parts[:, own], shifts[positions], side * weights
+                    response, parts, shifts[positions], signed[None]
                 )
                 found.by_band[:, positions] += by_band
                 found.by_middle[:, positions] += by_middle
-                found.by_limit[0, member, int(side > 0)] = -weights.sum()
+                found.by_limit[0, member] = -np.bincount(sides[own] > 0, weights, 2)
         return TailPoint(found, float(self._weights @ steps), float(density.sum()) / width)
 
 

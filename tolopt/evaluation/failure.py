@@ -65,7 +65,7 @@ class FailureEvent:
         excess = (side * (values - limit) - self.responses[member].rounding_error) / self.scales[
             member
         ]
-        return np.where(np.isnan(excess), np.inf, excess)
+        return np.asarray(np.fmin(excess, np.inf))  # This turns NaN into infinity.
 
     def _limit_state(
         self,

@@ -178,12 +178,15 @@ class Sampler:
         by_middle = weights @ jacobian.T
         jacobian *= parts[rows]
         by_band = weights @ jacobian.T
-        by_band[:, shift_rows(links)] = by_middle[:, shift_rows(links)] = 0
+        if links:
+            by_band[:, shift_rows(links)] = by_middle[:, shift_rows(links)] = 0
         for zone, size, bonus in links:
             earned = bonus.factor * bonus_share(parts[rows[size]], bonus.end)
             by_band[:, size[0]] += weights @ (jacobian[zone].sum(axis=1) * earned).sum(axis=0)
         if shifts is not None:
             by_band += by_middle * shifts[response.owners]
+        if len(response.owners) == len(response.dimensions):
+            return by_band, by_middle
         firsts = np.flatnonzero(np.diff(response.owners, prepend=-1))
         return np.add.reduceat(by_band, firsts, 1), np.add.reduceat(by_middle, firsts, 1)
 

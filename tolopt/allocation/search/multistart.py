@@ -31,6 +31,7 @@ from tolopt.views.numbers import decimals_for
 
 _MOST_BRANCHES = 12
 _SCATTERED, _BEAM = 4, 3  # So many starts are spread over the free nominals, and carried forward.
+_SAME_COST = 1e-3  # Two samples put one design's cost about this far apart.
 _ACTIVE = 3e-3  # A fitted row with less slack than this binds.
 _KKT_ERROR = 0.1  # Multipliers must balance the savings to within this share.
 _NOT_SMOOTH = (
@@ -52,7 +53,8 @@ def explored(formulation: Formulation, like: LocalSearch | None = None) -> list[
         )
         if not first.is_feasible and rows and not relaxed.solve(rows, ()).is_feasible:
             continue
-        is_usable = first.is_feasible and (first := with_least_move(first)).model.is_defined
+        first = with_least_move(first) if like is None else first
+        is_usable = first.is_feasible and first.model.is_defined
         start = first.solution.bands.copy() if is_usable else usual
         start[:count] = np.maximum(start[:count], 0.01 * relaxed.usual_bands)
         if like is not None:
@@ -205,7 +207,11 @@ def confirm_best(searches: list[LocalSearch], cutoff: float = math.inf) -> None:
             and (
                 np.allclose(bands, search.bands, 0.1, 0)
                 # Free nominals often have a whole valley of equally cheap designs.
-                or (other.is_confirmed and has_nominals and search.cost >= cost)
+                or (
+                    other.is_confirmed
+                    and has_nominals
+                    and math.isclose(search.cost, cost, rel_tol=_SAME_COST)
+                )
             )
             for other, bands, cost in seen
         )

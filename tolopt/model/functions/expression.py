@@ -51,9 +51,7 @@ class Expression:
         results: list[Any] = []
         for step in self.steps:
             if isinstance(step, tuple):
-                results.append(
-                    OPERATIONS[step[0]].value(*(results[argument] for argument in step[1]))
-                )
+                results.append(OPERATIONS[step[0]].value(*[results[own] for own in step[1]]))
             else:
                 results.append(known[step] if isinstance(step, str) else np.float64(step))
         return results
@@ -67,13 +65,12 @@ class Expression:
         """Return the value and its derivative by each name."""
         with np.errstate(all="ignore"):
             results = self._run(values)
-            slopes: list[Any] = [0.0] * len(results)
-            slopes[self.result] = 1.0
+            slopes: dict[int, Any] = {self.result: 1.0}
             for index in range(self.result, -1, -1):
-                if isinstance(step := self.steps[index], tuple):
-                    arguments = (results[argument] for argument in step[1])
-                    parts = OPERATIONS[step[0]].slopes(results[index], *arguments)
-                    for argument, part in zip(step[1], parts, strict=True):
-                        if not isinstance(self.steps[argument], float):  # Constants need none.
-                            slopes[argument] = slopes[argument] + slopes[index] * part
-        return results[self.result], [slopes[index] for index in self._leaves]
+                if isinstance(step := self.steps[index], tuple) and index in slopes:
+                    outer, arguments = slopes.pop(index), [results[own] for own in step[1]]
+                    for own, slope in zip(step[1], OPERATIONS[step[0]].slopes, strict=True):
+                        if not isinstance(self.steps[own], float):  # Constants need none.
+                            part = outer * slope(results[index], *arguments)
+                            slopes[own] = slopes[own] + part if own in slopes else part
+        return results[self.result], [slopes.get(index, 0.0) for index in self._leaves]

@@ -28,6 +28,10 @@ class ExpressionFunction(ResponseFunction):
             slopes[row] = slope
         return slopes
 
+    def scaled(self, gain: Floats, scale: float, offset: float) -> ResponseFunction:
+        is_same = scale == 1 and not offset and np.all(gain == 1)
+        return self if is_same else super().scaled(gain, scale, offset)
+
     def branches(self, side: int) -> list[ResponseFunction]:
         found = branches_of(self.expression, side)
         return [self] if len(found) == 1 else [_function_of(branch) for branch in found]
