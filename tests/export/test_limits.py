@@ -124,3 +124,27 @@ def test_a_nonlinear_function_is_linearized_only_on_request(export, solve):
     assert '"C" is approximated' in model.notices[-1]
     with pytest.raises(tolopt.InputError, match='linearize: "D" is not a requirement'):
         export(problem, linearize="D")
+
+
+@pytest.mark.parametrize("export", EXPORTS)
+@pytest.mark.parametrize("limit", [{"min": 19.95}, {"max": 20.3}, {"band": 30}])
+def test_a_limit_that_plays_no_part_in_the_scrap_yet_is_not_dropped(export, limit):
+    problem = problem_of(*PAIR, min=19, max=20.2, max_ppm=100)
+    with pytest.raises(tolopt.InputError, match=r'"y" .* not linear in its limits'):
+        export(problem, limits={"y": limit})
+
+
+def test_a_band_that_only_some_ways_bound_is_refused():
+    parts = part("a", **FREE), part("b", 10.05, anchor="upper"), part("c", 20.4)
+    problem = problem_of(
+        *parts, expression="c - 2*max(a, b)", min=0.1, max=0.5, method="worst_case"
+    )
+    with pytest.raises(tolopt.InputError, match=r"does not bound b.*give a max_band"):
+        tolopt.to_pyomo(problem)
+
+
+def test_a_band_that_must_widen_to_move_the_mean_is_held_where_allocate_holds_it():
+    problem = problem_of(part("a", anchor="lower", cp=2), part("b", 10.05), min=20.2)
+    model = tolopt.to_cvxpy(problem)
+    assert by_cvxpy(model) == pytest.approx(tolopt.allocate(problem).cost, rel=1e-6)
+    assert tolopt.analyze(model.to_problem()).met and "its anchor" in model.notices[0]

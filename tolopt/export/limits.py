@@ -1,7 +1,7 @@
 """Limits that are numbers, parameters or variables of the user's own model.
 
 A row's margin is taken to be affine in the limits, at the rates that give the shadow prices. That
-is tried on each criterion by writing its rows again with a limit moved.
+is tried on each criterion by writing its rows again with a limit moved far out, and far in.
 """
 
 from __future__ import annotations
@@ -55,23 +55,33 @@ class UserLimit:
 
     def is_affine_in(self, criterion: Criterion, formulation: Formulation) -> bool:
         """Return whether moving the limit changes the criterion's margins alone, at their rates."""
-        model, before = formulation.model, criterion.exact_choices(formulation.table)
-        first = model.responses[self.responses[0]]
-        if before is None or first.function.has_jumps:
+        first = formulation.model.responses[self.responses[0]]
+        if first.function.has_jumps:
             return False
-        reach = max(abs(limit - first.centre) for _, limit in first.sides) or 1.0
-        move, (down, up) = 0.37 * reach, self.outward
+        distances = {side: side * (limit - first.centre) for side, limit in first.sides}
+        reach = max(map(abs, distances.values())) or 1.0
+        moves = [0.37 * reach, 1e3 * reach]
+        # A limit that is far from the mean may play no part until it is the nearer one.
+        if (nearest := min(distances.values())) > 0:
+            rates = {side: self.outward[side > 0] for side in distances}
+            moves.append(max((nearest / 2 - distances[s]) / rates[s] for s in rates if rates[s]))
+        return all(self._is_affine_over(move, reach, criterion, formulation) for move in moves)
+
+    def _is_affine_over(
+        self, move: float, reach: float, criterion: Criterion, formulation: Formulation
+    ) -> bool:
+        model, (down, up) = formulation.model, self.outward
         moved = {
             index: own.with_limits(own.lower - move * down, own.upper + move * up)
             for index in self.responses
             for own in [model.responses[index]]
         }
         table = ColumnTable(model.with_responses(moved), formulation.space.alternatives)
-        after = criterion.exact_choices(table)
-        if after is None or list(map(len, after)) != list(map(len, before)):
+        before, after = criterion.exact_choices(formulation.table), criterion.exact_choices(table)
+        if before is None or after is None or list(map(len, after)) != list(map(len, before)):
             return False
         pairs = (pair for own in zip(before, after, strict=True) for pair in zip(*own, strict=True))
-        error = 1e-9 * reach + 10 * first.rounding_error
+        error = 1e-9 * max(reach, move) + 10 * model.responses[self.responses[0]].rounding_error
         return all(
             abs(new.margin - old.margin - move * self.rate(old)) <= error
             and np.allclose(new.linear, old.linear, 1e-9, 0)

@@ -17,8 +17,7 @@ import numpy as np
 from tolopt.allocation.design_space import Restrictions, design_space
 from tolopt.allocation.formulation import Formulation
 from tolopt.allocation.rows import ConicRow
-from tolopt.analysis.tables import listing
-from tolopt.arrays import Flags, Floats, Ints
+from tolopt.arrays import Floats, Ints
 from tolopt.criteria.base import Criterion, RequirementCriterion
 from tolopt.criteria.constraint import Constraint
 from tolopt.criteria.same_band import SameBand
@@ -26,8 +25,8 @@ from tolopt.criteria.scrap import JointYield
 from tolopt.errors import InputError
 from tolopt.export import refusals
 from tolopt.export.limits import LimitArgument, UserLimit, limit_keys, user_limits
+from tolopt.export.unbounded_bands import with_bounded_bands
 from tolopt.problem.problem import Problem, model_with_requirements, with_design_of
-from tolopt.solvers.linalg import mapped
 from tolopt.solvers.presolve import typical_bands
 from tolopt.solvers.problem import ConicProblem
 
@@ -184,15 +183,8 @@ def exported_program(
     conic = formulation.conic(writer.rows, losses)
     conic = replace(conic, curves=replace(formulation.curves, quadratic=conic.curves.quadratic))
     conic, origins = _about_given_nominals(formulation, conic)
-    kept = _unbounded_bands(formulation, conic)
-    conic = formulation.with_kept(conic, kept, np.ones(len(kept)))
-    notices = [*problem.notices, *formulation.space.notices, *writer.notices]
-    if kept.any():
-        variables = formulation.model.variables
-        names = listing([variables[index].name for index in np.unique(formulation.groups[kept])])
-        notices.append(
-            f"no requirement bounds {names}, and there is no max_band, so the band is kept"
-        )
+    conic, remarks = with_bounded_bands(formulation, conic, writer.rows, writer.ways)
+    notices = [*problem.notices, *formulation.space.notices, *writer.notices, *remarks]
     return ExportedProgram(
         problem,
         formulation,
@@ -291,14 +283,3 @@ def _about_given_nominals(
     # Only one of a nominal's stock sizes is used, so the rows move once for them all.
     moved = conic.translated(moves * (np.diff(formulation.groups, prepend=-1) > 0))
     return replace(moved, lower=conic.lower - moves, upper=conic.upper - moves), origins
-
-
-def _unbounded_bands(formulation: Formulation, conic: ConicProblem) -> Flags:
-    """Return the columns without an upper bound that no row, loss or equal band grows with."""
-    roots = mapped(np.sqrt, conic.square_coefficients)
-    growth = conic.linear + roots * (1 - 1e-12)
-    is_bounded = np.ones(len(conic.margin)) @ mapped(lambda own: (own > 0) * 1.0, growth) > 0
-    is_bounded |= (conic.curves.quadratic > 0) | conic.penalised | np.isfinite(conic.upper)
-    leaders = formulation.leaders[0][formulation.groups]
-    is_tied = np.bincount(formulation.leaders[0])[leaders] > 1
-    return np.asarray(~np.where(is_tied, np.bincount(leaders, is_bounded)[leaders] > 0, is_bounded))
