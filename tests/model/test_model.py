@@ -68,3 +68,11 @@ def test_a_moved_model_equals_one_that_is_compiled_there(name):
     for first, second in zip(moved.responses, compiled.responses, strict=True):
         assert (first.centre, first.load) == approx((second.centre, second.load))
         assert first.gradient == approx(second.gradient)
+
+
+def test_centred_limits_stay_however_the_value_at_mid_band_moves():
+    follower = tolopt.Dimension("b", 30, same_band_as="a", anchor="lower")
+    problem = problem_of(part("a"), follower, stack={"b": 1, "a": -1}, band=0.4)
+    for change in ({"bands": {"a": 0.2}}, {"dimensions": {"a": {"quantity": 2}}}):
+        found = tolopt.analyze(problem.update(**change)).requirements[0]
+        assert (found.min, found.max) == pytest.approx((19.85, 20.25))

@@ -9,10 +9,12 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from tolopt import checks
+from tolopt.criteria.registry import STATISTICAL_TARGETS
 from tolopt.errors import InputError, about
 from tolopt.interface import is_command_line
 from tolopt.model.callout import PLAY
 from tolopt.model.model import Model
+from tolopt.model.response import Response
 from tolopt.problem.dimension import Dimension
 from tolopt.problem.dimension_parser import Context, ParsedDimension, parse_dimension
 from tolopt.problem.document import with_document_keys
@@ -51,6 +53,8 @@ FILE_KEYS = {
     "cases": "case",
     "requirements": "requirement",
 }
+
+_TARGET_KEYS = frozenset({"method", *STATISTICAL_TARGETS, "loss", "scrap_cost", "linearize"})
 
 R = TypeVar("R", bound=Record)
 
@@ -113,16 +117,37 @@ class ParsedProblem(Record):
             for index, (new, old) in enumerate(zip(dimensions, last.dimensions, strict=True))
             if new is not old and _has_moved(new, old)
         }
-        requirements = []
-        for requirement in last.requirements:
-            response, new = responses[requirement.name], changes.get(requirement.name, {})
-            if requirement.band is not None and (
-                new.keys() & {"min", "max"} or not moved.isdisjoint(response.dimensions.tolist())
-            ):
-                requirement = _with_limits(requirement, response.lower, response.upper)
-            requirements.append(_changed_requirement(requirement, new) if new else requirement)
         merged = {key: value for key, value in {**self.keys, **keys}.items() if value is not None}
-        return _compiled(merged, dimensions, requirements, self.library, self.reading, last)
+        pinned = {
+            own.name
+            for own in last.requirements
+            if own.band is not None
+            and (
+                changes.get(own.name, {}).keys() & {"min", "max"}
+                or not moved.isdisjoint(responses[own.name].dimensions.tolist())
+            )
+        }
+
+        def compiled() -> ParsedProblem:
+            requirements = []
+            for own in last.requirements:
+                response, new = responses[own.name], changes.get(own.name)
+                if own.name in pinned:
+                    own = _with_limits(own, response.lower, response.upper)
+                requirements.append(_changed_requirement(own, new) if new else own)
+            return _compiled(merged, dimensions, requirements, self.library, self.reading, last)
+
+        # A value at mid-band also moves by other means, such as a quantity or a tied band.
+        found = compiled()
+        drifted = {
+            own.name
+            for own in found.model.responses
+            if own.name in responses
+            and _TARGET_KEYS.issuperset(changes.get(own.name, ()))
+            and _has_other_limits(own, responses[own.name])
+        }
+        pinned |= drifted
+        return compiled() if drifted else found
 
 
 def parse_problem(keys: dict[str, Any]) -> ParsedProblem:
@@ -286,6 +311,12 @@ def _with_limits(requirement: ParsedRequirement, lower: float, upper: float) -> 
         return _changed_requirement(requirement, limits)
     keys = {key: value for key, value in requirement.keys.items() if key not in WIDTHS}
     return replaced(requirement, keys=keys | limits, min=lower, max=upper, band=None)
+
+
+def _has_other_limits(new: Response, old: Response) -> bool:
+    if new.lower == old.lower or new.unit != old.unit:
+        return False
+    return abs(new.lower - old.lower) > 1e-12 * (old.upper - old.lower) + 4 * old.rounding_error
 
 
 def _has_moved(new: ParsedDimension, old: ParsedDimension) -> bool:
