@@ -241,3 +241,16 @@ def test_the_new_keys_are_saved_or_refused(tmp_path):
 def test_mistakes_are_named(characteristic, keys, message):
     with pytest.raises(InputError, match=f'dimension "t".*{message}'):
         single([HOLE, BASIC, zone("t", 0.1, characteristic, **keys)], FEATURES, stack={"t": 1})
+
+
+def test_a_bonus_that_outgrows_the_refined_position_is_noted():
+    features = [Feature("base", "plane", size=[100, 100]), Feature("bore", "axis", length=10)]
+    own = {"feature": "bore", "datum": "base", "size": "hole"}
+
+    def notices(**modifier):
+        tilt = zone("tilt", 0.05, "perpendicularity", modifier="MMC", **own)
+        parts = [size("hole", 9, 9.3, "internal"), zone("at", 0.2, **own, **modifier), tilt]
+        return tolopt.Problem(parts, features=features).notices
+
+    assert 'its bonus can make it wider than "at"' in notices()[0]
+    assert not notices(modifier="MMC")

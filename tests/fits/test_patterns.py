@@ -223,3 +223,15 @@ def test_the_examples_are_saved_whole(name, suffix, tmp_path):
 def test_a_workbook_holds_a_pattern(tmp_path):
     tolopt.save(plates(held=True), tmp_path / "saved.xlsx")
     assert tolopt.load(tmp_path / "saved.xlsx") == plates(held=True)
+
+
+def test_one_datum_shift_cannot_serve_both_parts():
+    parts = [
+        size("bore", 30, 30.2, "internal"),
+        size("hole", 9, 9.3, "internal"),
+        size("pin", 8.4, 8.5, "external"),
+        zone("at", 0.4, size="hole", datum_size="bore", datum_modifier="MMB"),
+    ]
+    pattern = {"at": [[0, 0], [70, 10]], "holes": ["hole", "hole"], "pin": "pin", "held": True}
+    with pytest.raises(InputError, match="give each part its own hole"):
+        single(parts, pattern=pattern, min=0)

@@ -158,3 +158,18 @@ def test_a_joint_in_space_has_the_same_figures_however_its_sizes_are_anchored():
     ):
         assert (new.worst_max, new.sigma) == approx((old.worst_max, old.sigma), rel=0.003)
         assert new.contributions["play"] == approx(old.contributions["play"], abs=0.01)
+
+
+def test_a_round_fit_may_be_written_as_an_expression_or_as_contacts():
+    """The offset is Rayleigh with σ = 0.025, and must be under half the clearance of 0.1."""
+    parts, expected = [HOLE, PIN, zone("at", 0.15, size="hole")], math.exp(-2)
+    written = single(parts, expression="hole - pin - 2*at + 1", min=1)
+    assert scrap(written) == approx(expected, rel=0.01) and "any direction" in written.notices[0]
+    assert scrap(changed(written, offset_direction="one")) == approx(stats.norm.sf(2))
+    contacts = ["hypot(x - at_x, y - at_y) <= (hole - pin) / 2", "abs(x) <= 0", "abs(y) <= 0"]
+    held = single(parts, gaps=["x", "y"], contacts=contacts, min=0)
+    assert scrap(held) == approx(expected, rel=0.02)
+    curved = single(parts, expression="(hole - 2*at)**2 - pin**2", min=0)
+    assert "counts in one direction" in curved.notices[0]
+    with pytest.raises(InputError, match="offset_direction belongs to a sum"):
+        changed(curved, offset_direction="any")

@@ -188,7 +188,21 @@ def remarks_on_zones(variables: Sequence[Variable]) -> list[str]:
                 f'{inner.label}: it is wider than "{outer.name}", so it refines nothing and the '
                 "tilt is overstated; narrow it or remove it"
             )
+        elif _outgrows(inner, outer, variables):
+            remarks.append(
+                f'{inner.label}: its bonus can make it wider than "{outer.name}", and the '
+                "tilt is then overstated; give both the same modifier"
+            )
     return remarks
+
+
+def _outgrows(inner: Variable, outer: Variable, variables: Sequence[Variable]) -> bool:
+    """Return whether a bonus can widen an orientation beyond the location that it refines."""
+    if inner.callout.modifier in ("RFS", outer.callout.modifier):
+        return False
+    parts = [inner, *(own for own in variables if own.name in inner.callout.sizes)]
+    widest = sum(own.given_limits.band * factor(own.unit, outer.unit) for own in parts)
+    return widest > outer.given_limits.band
 
 
 def _site(variable: Variable, features: Mapping[str, FeatureGeometry]) -> FeatureGeometry | None:

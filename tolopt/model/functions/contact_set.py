@@ -31,6 +31,11 @@ FEW = 16  # So few assemblies are solved as finely as rounding error allows.
 _FINE, _COARSE, _TOUCHING, _UNSOLVED = 1e-10, 1e-6, 2e-6, 1e-3
 
 
+def _precision(count: int) -> float:
+    """Return the share of the variation to which so many assemblies are solved."""
+    return _FINE if count <= FEW else _COARSE
+
+
 class Placement(NamedTuple):
     """The optimum of each assembly (NaN if it has none), with its gaps and its multipliers."""
 
@@ -70,7 +75,7 @@ class ContactSet:
         self, matrix: Floats, constants: Floats, aim: Floats, start: Floats, rough: bool = False
     ) -> tuple[Floats, Floats]:
         """Return the unknowns, which are NaN where the method fails, and the multipliers."""
-        tolerance = (_FINE if start.shape[1] <= FEW else _COARSE) * self.variation
+        tolerance = _precision(start.shape[1]) * self.variation
         unknowns, multipliers, gap = maximise(
             matrix, constants, aim, start, tolerance, until_positive=rough
         )
@@ -96,6 +101,8 @@ class ContactSet:
             )
             gaps = found[:-1]
             value = slacks(placed(matrix, own, gaps)).min(axis=0)
+            # A contact without play leaves a margin of exactly zero, which the solver only nears.
+            value[(value < 0) & (value > -_precision(count) * self.variation)] = 0
         if len(fixed := np.flatnonzero(~moving)):
             slack = slacks(constants[:, fixed])
             tighter = np.flatnonzero(slack.min(axis=0) < value)

@@ -20,12 +20,14 @@ from tolopt.problem.entry import Keys
 from tolopt.problem.expression_parser import parse
 from tolopt.problem.forms.base import BoundFunction, Form, Scope
 from tolopt.problem.forms.fit_keys import NO_ASSEMBLY, refuse_linearize, remarks_on_target
+from tolopt.problem.forms.round_fit import refuse_offset_direction
 
 MAX_GAPS, MAX_CONTACTS = 50, 500
 
 
 def _check(keys: dict[str, Any]) -> None:
     refuse_linearize(keys)
+    refuse_offset_direction(keys)
     if "unknowns" in keys:
         raise InputError(
             "unknowns and contacts are both given; list the free motions in gaps instead of "

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,12 @@ from tolopt.problem.entry import Keys
 from tolopt.problem.expression_parser import parse
 from tolopt.problem.forms.base import BoundFunction, Form, Scope
 from tolopt.problem.forms.chain import parse_links
+from tolopt.problem.forms.round_fit import (
+    offset_directions,
+    refuse_offset_direction,
+    remarks_on_one_direction,
+    round_fit,
+)
 from tolopt.units import factor, is_angle, unit_name
 from tolopt.views.numbers import unit_word
 
@@ -26,7 +33,8 @@ _OPEN_LOOP = (
 
 
 def _check(keys: Keys) -> None:
-    parse(keys["expression"])
+    if not parse(keys["expression"]).is_linear or "unknowns" in keys:
+        refuse_offset_direction(keys)
 
 
 def _bind(keys: Keys, scope: Scope) -> BoundFunction:
@@ -41,7 +49,18 @@ def _bind(keys: Keys, scope: Scope) -> BoundFunction:
         if not is_angle(unit := scope.variable(name).unit)
     )
     function = ExpressionFunction(expression)
-    return BoundFunction(function, expression.names, expression.is_linear, notices=notices)
+    bound = BoundFunction(function, expression.names, expression.is_linear, notices=notices)
+    if expression.is_linear and all(scope.variable(name).site is None for name in expression.names):
+        constant, slopes = expression.with_gradient([np.float64(0)] * len(expression.names))
+        weights = dict(zip(expression.names, map(float, slopes), strict=True))
+        directions, remarks = offset_directions(keys, weights, scope)
+        bound = replace(bound, notices=remarks)
+        if directions:
+            factors = {name: np.array([weight]) for name, weight in weights.items()}
+            fit = replace(bound, is_affine=False)
+            return round_fit(fit, factors, directions, scope, float(constant))
+        return bound
+    return replace(bound, notices=notices + remarks_on_one_direction(expression.names, scope))
 
 
 def parse_loop(keys: Keys, known: Collection[str], units: str) -> Loop:

@@ -82,6 +82,8 @@ def _bind(keys: Keys, scope: Scope) -> BoundFunction:
         sizes.append(_size(given.pin, "external", scope))
         zones = [_zone(size, scope) for size in sizes[:2]]
         offsets = _offsets(zones, is_floating=len(sizes) == 3)
+        if given.is_held and (zone := zones[0]) and zone is zones[1]:
+            _refuse_shared_shift(zone)
     count = len(given.at)
     variables = [*sizes, *filter(None, zones)]
     # One point's terms: the sizes, and at each station the offset between the two axes.
@@ -136,6 +138,15 @@ def _zone(size: Variable, scope: Scope) -> Variable | None:
         if not zone.callout.is_round or (zone.site and zone.site.invariance != "cylindrical"):
             raise InputError(f'"{zone.name}" is not a round zone about an axis; use a position')
     return zones[0] if zones else None
+
+
+def _refuse_shared_shift(zone: Variable) -> None:
+    """Refuse one datum shift for both parts, since it would cancel."""
+    if zone.callout.datum_modifier != "RMB":
+        raise InputError(
+            f'"{zone.name}" has a datum shift and locates the holes of both parts, each of which '
+            "shifts on its own; give each part its own hole and position tolerance"
+        )
 
 
 def _offsets(zones: Sequence[Variable | None], is_floating: bool) -> list[Floats]:

@@ -1,8 +1,8 @@
-"""The round fit in a stack: diameters whose position tolerances count in any direction."""
+"""The round fit in a sum: diameters whose position tolerances count in any direction."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -62,6 +62,23 @@ def offset_directions(
     return counted, notices + (remarks_on_target(keys, is_range=True) if counted else ())
 
 
+def refuse_offset_direction(keys: Keys) -> None:
+    """Refuse the key in a requirement that is no linear sum."""
+    if KEY in keys:
+        raise InputError(f"{KEY} belongs to a sum of sizes and their zones; write a stack")
+
+
+def remarks_on_one_direction(names: Sequence[str], scope: Scope) -> tuple[str, ...]:
+    """Return the notice for a function that is no sum, and takes a size with its round zone."""
+    callouts = ((name, scope.variable(name).callout) for name in names)
+    zones = [name for name, own in callouts if own.is_round and set(own.sizes) & set(names)]
+    notice = (
+        f"the offset of {', '.join(zones)} counts in one direction; for a round fit, write a "
+        "stack or contacts"
+    )
+    return (notice,) if zones else ()
+
+
 def _direction(zone: Variable, stated: str | None, is_diameter: bool) -> str:
     is_flat = not zone.callout.is_round or bool(zone.site and zone.site.invariance == "planar")
     if stated == "any" and is_flat:
@@ -74,6 +91,7 @@ def round_fit(
     factors: Mapping[str, Floats],
     directions: Mapping[str, str],
     scope: Scope,
+    constant: float = 0.0,
 ) -> BoundFunction:
     """Return a stack with these zones counted as `directions` says, given its linear factors."""
     weights, offsets, round_zones = [], [], set()
@@ -89,7 +107,7 @@ def round_fit(
         weights.append(np.zeros(offsets[-1].shape[2]) if direction else own)
     count = max(map(len, offsets))
     ends = np.concatenate([own[np.arange(count) % len(own)] for own in offsets], axis=2)
-    function = RoundFit(np.concatenate(weights), 0.0, ends)
+    function = RoundFit(np.concatenate(weights), constant, ends)
     return replace(linear, function=function, round_zones=frozenset(round_zones))
 
 

@@ -78,4 +78,4 @@ def _offset(variable: Variable) -> Floats:
     return np.ones(1)
 
 
-STACK = Form(_KEYS, _check, _bind, {KEY: _KEYS})
+STACK = Form(_KEYS, _check, _bind, {KEY: (*_KEYS, "expression")})
