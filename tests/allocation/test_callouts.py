@@ -163,3 +163,34 @@ def test_figures_have_units_and_no_gap_is_an_optimality_gap():
     text = repr(tolopt.allocate(example("gearbox")))
     assert "mm/deg" in repr(tolopt.analyze(example("inclined_plane")))
     assert "45.94 EUR/mm" in text and "0.09 to 0.31 mm" in text and "gap" not in text
+
+
+def test_a_callout_keeps_all_that_changes_the_meaning_of_a_zone():
+    bore = Dimension("bore", 30, tolerance="H7")
+    zones = [
+        Dimension("face", characteristic="profile", band=0.4, outside=0.75),
+        Dimension("thread", characteristic="position", band=0.3, projected=15),
+        Dimension(
+            "slot", characteristic="position", band=0.2, datum_size="bore", datum_modifier="MMB"
+        ),
+    ]
+    variables = model_of(Problem([*zones, bore])).variables[:3]
+    expected = ["profile 0.4 Ⓤ 0.3", "position 0.3 Ⓟ 15", "position 0.2 to bore MMB"]
+    assert [callout_form(variable, "mm") for variable in variables] == expected
+    # A quarter of the zone lies below zero, so it may be 0.2 wide.
+    face = part("face", None, characteristic="profile", band=0.4, outside=0.75)
+    found = tolopt.allocate(problem_of(face, min=-0.05, method="worst_case"))
+    assert callouts(found) == ["profile 0.2 Ⓤ 0.15"]
+
+
+def test_a_class_that_is_resized_about_its_middle_is_told_its_anchor():
+    parts = [
+        part(name, 40, tolerance=own, locked=False, cost=PowerCost(1, -1))
+        for name, own in [("a", "H8"), ("b", "f7")]
+    ]
+    problem = problem_of(*parts, stack={"a": 1, "b": -1}, min=0.025, max=0.07, method="worst_case")
+    first, second = (own for own in tolopt.allocate(problem).notices if "anchor =" in own)
+    assert re.search('of a .* anchor = "lower"', first) and re.search('of b .* "upper"', second)
+    anchored = problem.update(dimensions={"a": {"anchor": "lower"}, "b": {"anchor": "upper"}})
+    found = tolopt.allocate(anchored, grades="iso")
+    assert not found.notices and sorted(found.bands) == approx([0.016, 0.025])

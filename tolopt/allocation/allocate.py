@@ -26,6 +26,7 @@ from tolopt.errors import InfeasibleError, InputError, Interrupted, SolverError
 from tolopt.evaluation.evaluator import DesignEvaluator
 from tolopt.model.model import Model
 from tolopt.problem.problem import Problem, model_with_requirements
+from tolopt.standards.iso286 import fixed_end
 
 _INTERRUPTED = "the search was interrupted"
 
@@ -254,9 +255,32 @@ def _remarks_on_bands(best: Candidate) -> list[str]:
     ]
 
 
+def _remarks_on_classes(best: Candidate) -> list[str]:
+    """Say which ISO classes were resized about their middles, though their letters fix one end."""
+    ends: dict[str, list[str]] = {}
+    for own in best.formulation.model.variables:
+        iso_class = own.given_limits.iso_class
+        if (
+            iso_class
+            and not own.locked
+            and own.anchor == "middle"
+            and (end := fixed_end(iso_class))
+        ):
+            ends.setdefault(end, []).append(own.name)
+    return [
+        f"the band of {listing(names)} changes about its middle, whereas an ISO class of the same "
+        f'letter keeps its {end} limit; to find the cheapest such class, give anchor = "{end}"'
+        for end, names in ends.items()
+    ]
+
+
 def _remarks(best: Candidate) -> list[str]:
     formulation = best.formulation
-    remarks = [*_remarks_on_bands(best), *filter(None, [best.no_prices])]
+    remarks = [
+        *_remarks_on_bands(best),
+        *_remarks_on_classes(best),
+        *filter(None, [best.no_prices]),
+    ]
     if formulation.options.solver == "pyomo" and "pyomo" not in formulation.options.stages:
         remarks.append(
             "no Pyomo model was built, because there are no processes, steps or IT grades to "

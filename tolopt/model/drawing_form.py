@@ -11,6 +11,7 @@ from __future__ import annotations
 import re
 from decimal import Decimal
 
+from tolopt.model.callout import Callout
 from tolopt.model.limits import Limits
 from tolopt.model.variable import Variable
 from tolopt.standards.drawing import is_fit
@@ -22,7 +23,7 @@ _LEADING_ZERO = re.compile(r"(?<![\w.])0(?=\.\d)")
 
 
 def tolerance_form(variable: Variable) -> str:
-    """Return the tolerance alone, such as ±0.09, 0/-0.12 or ⌀0.1 MMC."""
+    """Return the tolerance alone, such as ±0.09, 0/-0.12, ⌀0.1 MMC or 0.4 Ⓤ 0.3."""
     limits, callout = variable.given_limits, variable.callout
     if callout.characteristic and not callout.is_play:
         on_axis = variable.site and variable.site.invariance == "cylindrical"
@@ -30,7 +31,8 @@ def tolerance_form(variable: Variable) -> str:
         if callout.characteristic == "position" and not variable.site:
             on_axis = variable.coordinates == 2
         modifier = "" if callout.modifier == "RFS" else f" {callout.modifier}"
-        return f"{'⌀' if on_axis else ''}{exact(limits.band)}{modifier}"
+        unequal = "" if callout.outside == 0.5 else f" Ⓤ {exact(limits.upper)}"
+        return f"{'⌀' if on_axis else ''}{exact(limits.band)}{unequal}{modifier}"
     if limits.iso_class:
         return limits.iso_class
     if limits.lower == -limits.upper:
@@ -46,9 +48,18 @@ def drawing_form(variable: Variable, units: str) -> str:
     if variable.callout.is_play and variable.callout.sizes:
         return "play"
     if kind and not is_fit(variable.given_limits.iso_class or ""):
-        return f"{_SHORT.get(kind, kind)} {tolerance_form(variable)}{sign}"
+        zone = f"{_SHORT.get(kind, kind)} {tolerance_form(variable)}{sign}"
+        return zone + _after_zone(variable.callout, unit_sign(units) if sign else "")
     nominal = exact(variable.drawn_nominal) + ("°" if sign == "°" else "")
     return f"{nominal} {tolerance_form(variable)}{sign}"
+
+
+def _after_zone(callout: Callout, sign: str) -> str:
+    """Return the height of a projected zone, and a datum that applies at a material boundary."""
+    height = f" Ⓟ {exact(callout.projected)}{sign}" if callout.projected else ""
+    if callout.datum_modifier == "RMB":
+        return height
+    return f"{height} to {callout.datum_size} {callout.datum_modifier}"
 
 
 def callout_form(variable: Variable, units: str) -> str:

@@ -161,3 +161,17 @@ def _hole_upper(letter: str, grade: int, size: float) -> float | None:
     if letter == "m" and grade == 6 and 250 < size <= 315:
         return -9.0  # This is the standard's one exception to the rule, which would give −11.
     return -shaft + _width(grade, size) - _width(grade - 1, size)
+
+
+def fixed_end(iso_class: str) -> str | None:
+    """Return the limit that a class's letter sets whatever its grade: "lower", "upper" or None.
+
+    That is the fundamental deviation. It is None for j and js, and for the holes from K on, whose
+    deviations also depend on the grade.
+    """
+    letters = iso_class.rstrip("0123456789")
+    if not letters.isalpha() or letters[0] in "jJ":
+        return None
+    if letters.isupper():
+        return "lower" if letters[0] <= "H" else None
+    return "upper" if letters[0] <= "h" else "lower"

@@ -18,6 +18,8 @@ _SPELLINGS = {
     "µ": "u",  # This is the micro sign.
     "μ": "u",  # This is the Greek letter, which is often typed for it.
     "⌀": "dia ",
+    "Ⓤ": "(U)",
+    "Ⓟ": "(P)",
     "∅": "dia ",
     "Ø": "dia ",
     "×": "x",
