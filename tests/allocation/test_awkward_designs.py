@@ -148,3 +148,41 @@ def test_a_suggested_scrap_target_allows_for_its_sampling_error():
         tolopt.allocate(problem)
     target = float(re.search(r"max_ppm = (\d+)", caught.value.conflicts[0].message)[1])
     assert tolopt.allocate(problem.update(requirements={"r": {"max_ppm": target}})).met
+
+
+def test_a_way_that_leaves_a_band_unbounded_is_not_passed_over_in_silence():
+    parts = [
+        Dimension("a", 10, band=0.1, cost=RECIPROCAL, min_nominal=9.8, max_nominal=10.1),
+        Dimension("b", 10.05, band=0.1, cost=PowerCost(2, -1), anchor="upper"),
+        Dimension("c", 20.4, band=0.1, cost=PowerCost(3, -1)),
+    ]
+    gap = Requirement("y", expression="c - 2*max(a, b)", min=0.1, max=0.5, **WORST)
+    problem = Problem(parts, [gap])
+    by_hand = problem.update(nominals={"a": 10.05}, bands={"a": 0.1, "b": 1, "c": 0.2})
+    assert tolopt.analyze(by_hand).met  # It costs 10 + 2 + 15.
+    found = tolopt.allocate(problem)
+    assert found.status == "feasible" and found.lower_bound <= 27
+    assert "does not bound b" in found.reason
+
+
+def test_advice_lets_the_free_nominals_follow():
+    parts = [
+        Dimension("a", 10, band=0.1, cost=RECIPROCAL),
+        Dimension("s", 5, band=0.1, cost=RECIPROCAL, min_nominal=4, max_nominal=6),
+        Dimension("b", 20, band=0.1, cost=RECIPROCAL),
+    ]
+    first = Requirement("first", stack={"a": 1, "s": 1}, min=14.9, max=15.1, **WORST)
+    second = Requirement("second", stack={"b": 1, "s": -1}, min=15, max=15.2, **WORST)
+    advice = tolopt.allocate(Problem(parts, [first, second])).advice
+    # With both centred, 2/(0.2 − s) + 1/s is least at (1 + √2)²/0.2.
+    assert advice.cost == pytest.approx((1 + 2**0.5) ** 2 / 0.2, rel=2e-3)
+    assert abs(advice.move) == pytest.approx(0.1, abs=1e-3)
+
+
+def test_advice_may_move_a_small_part_far():
+    parts = [
+        Dimension(name, size, band=0.1, cost=RECIPROCAL) for name, size in [("a", 0.5), ("b", 0.2)]
+    ]
+    gap = Requirement("y", stack={"a": 1, "b": -1}, min=0.25, max=0.65, **WORST)
+    advice = tolopt.allocate(Problem(parts, [gap])).advice
+    assert (abs(advice.move), advice.cost) == pytest.approx((0.15, 4 / 0.4))

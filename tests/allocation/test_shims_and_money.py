@@ -220,3 +220,55 @@ def test_an_assembly_that_fails_in_two_load_cases_is_scrapped_once():
     keys = {"max": 10.05, "scrap_cost": 1000, "elastic": {"case": "loaded", "value": 0.01}}
     problem = problem_of(part("a"), top=top, **keys)
     assert tolopt.analyze(problem).cost == approx(10 + 1000 * stats.norm.sf(2.4), rel=1e-4)
+
+
+def one_shim(*others, **requirement):
+    shim = part("s", 1, band=0.01, cost=PowerCost(0.1, -1), shim_sizes=[0.8, 0.9, 1, 1.1, 1.2])
+    play = Requirement("y", stack={"h": 1, "s": -1}, **requirement)
+    return Problem([part("h", 20, band=0.3), shim], [play, *others])
+
+
+def test_the_gradients_of_a_shims_worst_case():
+    """The set reaches the lower limit if h + s = 0.48, and a step fits if s = max − min − 0.1."""
+
+    def cost(low, high):
+        shim = high - low - 0.1
+        return 1 / (2 * (19.2 - low) - shim) + 0.1 / shim
+
+    found = tolopt.allocate(one_shim(min=18.96, max=19.1, method="worst_case"))
+    assert found.cost == approx(cost(18.96, 19.1))
+    slopes = optimize.approx_fprime([18.96, 19.1], lambda limits: cost(*limits))
+    assert list(found.limit_gradient.loc["y"]) == approx(slopes, rel=1e-4)
+    assert found.nominal_gradient["s"] == 0
+
+
+def test_a_cpk_with_a_shim_reaches_its_optimum():
+    scores = np.linspace(-8, 8, 40001)
+    weights = stats.norm.pdf(scores) / stats.norm.pdf(scores).sum()
+
+    def cost(band):
+        housing = 20 + band / 6 * scores
+        play = housing - np.clip(np.round(housing - 19.04, 1), 0.8, 1.2)
+        mean = weights @ play
+        left = ((0.1 - abs(mean - 19.04)) / 3) ** 2 - weights @ (play - mean) ** 2
+        return 1 / band + 0.1 / (6 * math.sqrt(left))
+
+    found = tolopt.allocate(one_shim(min=18.94, max=19.14, cpk=1))
+    assert found.cost == approx(min(map(cost, np.linspace(0.4, 0.56, 33))), rel=3e-3)
+    # To move both limits is to move the housing the other way.
+    assert found.limit_gradient.loc["y"].sum() == approx(-found.nominal_gradient["h"], rel=0.05)
+
+
+def test_no_limit_gradient_is_given_where_a_shim_serves_two_requirements():
+    other = Requirement("z", stack={"h": 1, "s": 1}, max=22, method="worst_case")
+    problem = one_shim(min=18.96, max=19.1, method="worst_case")
+    problem = problem.update(dimensions={"s": {"adjusts": "y"}})
+    found = tolopt.allocate(Problem(problem.dimensions, [*problem.requirements, other]))
+    assert found.limit_gradient.loc["y"].isna().all() and not found.limit_gradient.loc["z"].any()
+
+
+def test_a_shim_without_time_to_search_gets_a_design_of_ordinary_cost():
+    problem = one_shim(min=18.94, max=19.14, max_ppm=100)
+    problem = problem.update(dimensions={"h": {"band": 0.4, "locked": True}, "s": {"band": 0.2}})
+    hasty = tolopt.allocate(problem, time_limit=0)
+    assert hasty.met and hasty.cost < 3 * tolopt.allocate(problem).cost

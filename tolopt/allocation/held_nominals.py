@@ -13,16 +13,16 @@ from tolopt.allocation import sensitivity
 from tolopt.allocation.design_space import Restrictions, design_space
 from tolopt.allocation.formulation import Candidate
 from tolopt.allocation.process_search import cheapest
-from tolopt.allocation.size_ranges import best_over_size_ranges, size_pieces
+from tolopt.allocation.size_ranges import best_over_size_ranges
 from tolopt.errors import InfeasibleError, InputError, SolverError
 from tolopt.evaluation.evaluator import DesignEvaluator
 from tolopt.model.model import Model
-from tolopt.model.nominal_range import NominalRange
 from tolopt.problem.problem import Problem, model_of
 from tolopt.views import numbers
 
 _ROUNDING_COST = 2e-3  # Rounder nominals may cost this share more.
 _WORTH_SAYING = 0.02  # Advice must save this share of the cost.
+_LEAST_SHARE = 0.1  # Advice leaves a part at least this share of its size.
 _MOST_TRIED, _SECONDS = 3, 5.0
 
 
@@ -89,27 +89,20 @@ def advice_on(
     """Return the move of one fixed nominal that saves most by centring a mean, if over 2%."""
     formulation, model = best.formulation, best.model
     options = replace(formulation.options, deadline=time.monotonic() + _SECONDS, stages={})
-    moved = {
-        index: float(model.design.nominals[index])
-        for index in formulation.nominals.dimensions.tolist()
-    }
-    space, advice = formulation.space.with_nominals(moved), None
+    advice = None
 
     def solve(own: Model) -> Candidate:
         return cheapest(formulation.over(design_space(own, restrictions), options), best.cost)
 
     for index, name, move in list(_centring_moves(best))[:_MOST_TRIED]:
         variable, nominal = model.variables[index], float(model.design.nominals[index])
-        low, high = sorted([nominal, nominal + 1.5 * move])
+        far = nominal + 4 * move  # Other nominals may follow, and make a longer move pay.
+        far = _LEAST_SHARE * nominal if nominal and far / nominal < _LEAST_SHARE else far
+        far = round(far, numbers.decimals_for(abs(move), 2))
+        ends = {"min_nominal": min(nominal, far), "max_nominal": max(nominal, far)}
         try:
-            freed = space.with_range(index, NominalRange(low, high))
-            # Grades or costs change here.
-            if size_pieces(problem, freed.model, restrictions):
-                ends = {"min_nominal": low, "max_nominal": high}
-                wider = problem.update(dimensions={variable.name: ends})
-                found = best_over_size_ranges(wider, model_of(wider), restrictions, solve)
-            else:
-                found = cheapest(formulation.over(freed, options), best.cost)
+            freed = problem.update(dimensions={variable.name: ends})
+            found = best_over_size_ranges(freed, model_of(freed), restrictions, solve)
             found = (found.is_feasible and with_round_nominals(found)) or found
         except (SolverError, InputError, InfeasibleError):
             continue
@@ -167,7 +160,8 @@ def _centring_moves(best: Candidate) -> Iterator[tuple[int, str, float]]:
             most = -slopes[index] * move / abs(best.cost or 1)
             if best.formulation.is_discrete or best.no_prices:
                 most = max(most, 4 * abs(offset) / (response.upper - response.lower))
-            if most > _WORTH_SAYING and (abs(move) < abs(nominal) / 4 or not nominal):
-                rank = -round(math.log(most), 1), variable.locked, int(uses[index]), abs(nominal)
+            if most > _WORTH_SAYING and (not nominal or 1 + move / nominal > _LEAST_SHARE):
+                is_large, promise = abs(move) > abs(nominal) / 4 > 0, round(math.log(most), 1)
+                rank = is_large, -promise, variable.locked, int(uses[index]), abs(nominal)
                 moves[rank, index] = response.name, move
     yield from ((index, *moves[rank, index]) for rank, index in sorted(moves))

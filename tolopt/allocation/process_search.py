@@ -19,6 +19,7 @@ from tolopt.allocation.least_move import with_least_move
 from tolopt.allocation.search import multistart
 from tolopt.allocation.search.local_search import LocalSearch
 from tolopt.allocation.search.lower_bound import with_lower_bound
+from tolopt.analysis.tables import listing
 from tolopt.errors import SolverError
 
 _MOST_PLANS, _MOST_CATALOGUE_PLANS = 12, 256  # So many are all tried; a catalogue fixes the bands.
@@ -35,18 +36,7 @@ def cheapest(formulation: Formulation, cutoff: float = math.inf) -> Candidate:
     A design that would cost more than `cutoff` may be reported as infeasible.
     """
     if formulation.is_exact:
-        found = [formulation.solve(rows, formulation.losses) for rows in formulation.choices]
-        best = with_least_move(min(found, key=lambda own: (own.cost, own.violation)))
-        if not best.is_feasible and (near := _near_given_nominals(formulation)):
-            return near
-        leaders, ratios = formulation.leaders
-        if best.is_feasible and np.any(leaders != np.arange(len(leaders))):
-            # To the last bit.
-            best = best.with_solution(bands=best.solution.bands[leaders] * ratios)
-        bound = min(own.solution.lower_bound for own in found)
-        if best.is_feasible and any(own.solution.status == "feasible" for own in found):
-            return best.with_solution(lower_bound=bound, status="feasible")
-        return best.with_solution(lower_bound=bound) if len(found) > 1 else best
+        return _cheapest_of_choices(formulation)
     search = _PlanSearch(formulation, 1, cutoff)
     if not (ranked := search.run()):
         return formulation.solve(formulation.choices[0], formulation.losses)
@@ -60,6 +50,37 @@ def cheapest(formulation: Formulation, cutoff: float = math.inf) -> Candidate:
             status="optimal", lower_bound=best.cost
         )
     return with_lower_bound(best, ranked[0], formulation)
+
+
+def _cheapest_of_choices(formulation: Formulation) -> Candidate:
+    """Solve the convex problem of each way to meet the criteria, and return the best design."""
+    found = [formulation.solve(rows, formulation.losses) for rows in formulation.choices]
+    best = with_least_move(min(found, key=lambda own: (own.cost, own.violation)))
+    if not best.is_feasible:
+        return _near_given_nominals(formulation) or best
+    leaders, ratios = formulation.leaders
+    if np.count_nonzero(leaders != np.arange(len(leaders))):  # They are made equal to the last bit.
+        best = best.with_solution(bands=best.solution.bands[leaders] * ratios)
+    if len(found) == 1:
+        return best
+    bound = min(own.solution.lower_bound for own in found)
+    for own in (own for own in found if own.is_feasible):
+        # A band that only this way leaves unbounded was kept, and a wider one would cost less.
+        is_open = (own.kept & ~best.kept)[own.plan.columns]
+        falling = own.conic.curves.take(own.plan.columns).falling(own.solution.bands)
+        least = own.solution.lower_bound - float(falling[is_open].sum())
+        if is_open.any() and least < best.cost - formulation.options.gap * abs(best.cost):
+            names = listing(
+                [formulation.model.variables[at].name for at in np.flatnonzero(is_open)]
+            )
+            reason = (
+                f"a requirement may be met in another way, which does not bound {names}, and a "
+                "wide enough band would then cost less; give a max_band"
+            )
+            best, bound = replace(best, reason=reason), min(bound, least)
+    if best.reason or any(own.solution.status == "feasible" for own in found):
+        return best.with_solution(lower_bound=bound, status="feasible")
+    return best.with_solution(lower_bound=bound)
 
 
 def _near_given_nominals(formulation: Formulation) -> Candidate | None:

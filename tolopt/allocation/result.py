@@ -371,7 +371,7 @@ class Allocation(Result):
 
         candidate = self._details.candidate
         names = pd.Index([response.name for response in candidate.model.responses], name="name")
-        slopes = pd.DataFrame(sensitivity.savings(candidate) * [1, -1] + 0.0, names, ["min", "max"])
+        slopes = pd.DataFrame(sensitivity.by_limit(candidate), names, ["min", "max"])
         return slopes.groupby(level=0, sort=False).sum(min_count=1)
 
     def _by_dimension(self, values: Floats, name: str) -> pd.Series[float]:

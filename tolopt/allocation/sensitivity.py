@@ -14,6 +14,7 @@ from tolopt.arrays import Floats
 from tolopt.evaluation.cost import loss_weight, quality_loss
 from tolopt.evaluation.evaluator import DesignEvaluator
 from tolopt.evaluation.response import ResponseEvaluator
+from tolopt.model.functions.shim import Shimmed
 
 
 def binding(candidate: Candidate) -> set[int]:
@@ -43,6 +44,19 @@ def savings(candidate: Candidate) -> Floats:
     return saved
 
 
+def by_limit(candidate: Candidate) -> Floats:
+    """Return, by response, the cost's derivative by its lower and by its upper limit."""
+    slopes, responses = savings(candidate) * [1, -1] + 0.0, candidate.model.responses
+    # One limit moves the aim of a shim, and what that does to any other requirement is not known.
+    shared = {
+        own.function.selection.requirement
+        for own in responses
+        if isinstance(own.function, Shimmed) and own.function.selection.requirement != own.name
+    }
+    slopes[[own.name in shared for own in responses]] = np.nan
+    return np.asarray(slopes)
+
+
 def _loss_savings(evaluator: ResponseEvaluator) -> Floats:
     """Return what a limit saves by flattening the loss, and by drawing its middle along."""
     response = evaluator.response
@@ -54,6 +68,13 @@ def _loss_savings(evaluator: ResponseEvaluator) -> Floats:
 
 def by_nominal(candidate: Candidate) -> Floats:
     """Return the cost's derivative by each nominal, with the limits and the cost curves held."""
+    slopes, model = _by_middle(candidate), candidate.formulation.model
+    if any(response.function.has_jumps for response in model.responses):
+        slopes[[bool(own.shim_sizes) for own in model.variables]] = 0  # Its sizes stay as they are.
+    return slopes
+
+
+def _by_middle(candidate: Candidate) -> Floats:
     model = candidate.formulation.model
     slopes = np.full(len(model.variables), np.nan if candidate.no_prices else 0.0)
     is_linear = all(r.true_function.is_linear and not r.loss for r in model.responses)

@@ -123,7 +123,7 @@ class Approximation(ABC):
             for position, index in enumerate(self.dimensions.tolist()):
                 if moving is None or moving[index]:
                     found.by_middle[:, position] = self._by_middle(model, index)
-        if self.gauges and moving is None:
+        if moving is None and self.bends_with_limits(model):
             for number, index in enumerate(self.indices):
                 for side, _ in model.responses[index].sides:
                     found.by_limit[:, number, int(side > 0)] = self._by_limit(model, index, side)
@@ -134,6 +134,10 @@ class Approximation(ABC):
     def bends_with_middles(self, model: Model) -> bool:
         """Return whether `evaluate` takes as constant a sensitivity that the middles move."""
         return any(model.responses[index].is_linearized for index in self.indices)
+
+    def bends_with_limits(self, model: Model) -> bool:
+        """Return whether `evaluate` takes as constant a function that the limits move."""
+        return bool(self.gauges)
 
     def _by_middle(self, model: Model, index: int) -> Floats:
         step = 1e-3 * model.design.bands[index] or 1e-6 * abs(model.middles[index]) or 1e-6

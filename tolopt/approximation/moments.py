@@ -84,19 +84,23 @@ class MomentSample:
             ]
             self._parts[list(parts)] = means + sigmas * _whitened(self._parts[list(parts)])
 
+    def _smooth(self, model: Model) -> Response:
+        """Return the response with any jumps smoothed, since no derivative sees what they do."""
+        response = model.responses[self.index]
+        if not response.function.has_jumps:
+            return response
+        return replace(response, true_function=response.function.smoothed())
+
     def mean_and_sigma(self, model: Model, shifts: Floats) -> Floats:
         """Return the first result of `moments` alone."""
-        values = self._sampler.values(model.responses[self.index], self._parts, shifts)
+        values = self._sampler.values(self._smooth(model), self._parts, shifts)
         kept = values[np.isfinite(values)]
         with np.errstate(all="ignore"):
             return np.array([kept.mean(), kept.std()]) if len(kept) else np.full(2, np.nan)
 
     def moments(self, model: Model, shifts: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the mean and σ, then their derivatives by the bands and by the middles."""
-        response = model.responses[self.index]
-        # Its own derivative would not see what they do to the mean.
-        if response.function.has_jumps:
-            response = replace(response, true_function=response.function.smoothed())
+        response = self._smooth(model)
         values = self._sampler.values(response, self._parts, shifts)
         if not (kept := np.isfinite(values)).any():
             zeros = np.zeros((2, len(response.dimensions)))
@@ -157,6 +161,9 @@ class MomentBounds(Approximation):
             found.by_band[rows], found.by_middle[rows] = weights @ by_band, weights @ by_middle
             found.by_limit[rows, 0] = -(1 + sides * [-1, 1]) / (2 * self.scale)
         return found
+
+    def bends_with_limits(self, model: Model) -> bool:
+        return model.responses[self.index].function.has_jumps  # A shim aims at their middle.
 
     def values(self, model: Model) -> Floats:
         limits = np.array([bound.limit(model.responses[self.index]) for bound in self._bounds])

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from tolopt.arrays import Floats
-from tolopt.criteria.constraint import Constraint
+from tolopt.criteria.constraint import Constraint, LimitRate
 from tolopt.evaluation.linearization import ColumnTable, Linearization, linearize
 from tolopt.model.functions.shim import Shimmed
 from tolopt.model.response import Response
@@ -64,9 +64,15 @@ def shim_choices(
                 weights = np.where(np.arange(len(alone.weights)) == row, slope, 0.0)
                 worst = selection.aim + side * abs(slope) * steps[first:last].max() / 2
                 midway = replace(alone, weights=weights, constant=worst - slope * selection.nominal)
-                found += rows(replace(response, true_function=midway), side)
+                found += map(_about_aim, rows(replace(response, true_function=midway), side))
         choices.append(found)
     return choices
+
+
+def _about_aim(row: Constraint) -> Constraint:
+    """Return a row whose value moves with the middle of the limits, so that both count alike."""
+    index = row.limit_rates[0].response
+    return replace(row, limit_rates=(LimitRate(index, -1, 0.5), LimitRate(index, 1, 0.5)))
 
 
 def _runs(steps: Floats) -> list[tuple[int, int]]:
