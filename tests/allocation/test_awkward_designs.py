@@ -56,13 +56,14 @@ def test_one_uniform_part_with_a_cost_of_scrap_fills_its_limits():
     assert tolopt.allocate(Problem([part], [length])).cost == pytest.approx(5, rel=1e-3)
 
 
-def test_the_lower_bound_holds_for_a_function_that_levels_off():
+def test_a_band_whose_effect_levels_off_is_made_wide():
     parts = [
         Dimension("a", 0, band=0.02, max_band=20, cost=PowerCost(0.35, -0.2)),
         Dimension("b", 5, band=0.3, cost=PowerCost(1, -0.7)),
     ]
     stop = Requirement("y", expression="b + 0.05 * tanh(a / 0.05)", max=5.2, **WORST)
-    assert tolopt.allocate(Problem(parts, [stop])).lower_bound <= 0.35 * 20**-0.2 + 0.3**-0.7
+    found, least = tolopt.allocate(Problem(parts, [stop])), 0.35 * 20**-0.2 + 0.3**-0.7
+    assert found.cost == pytest.approx(least, rel=1e-5) and found.lower_bound <= least
 
 
 @pytest.mark.parametrize(("family", "shape"), [("t", {"df": 3}), ("pareto", {"b": 3})])

@@ -2,8 +2,8 @@
 
 The first start is the optimum of the first-order model. A function that is far from linear may have
 other optima, so it is also started from the given bands, and from each branch of a `min` or `max`:
-the bands of that branch are made narrow, and all the others wide. Free nominals are also
-started from points that are scattered over their ranges.
+the bands of that branch are made narrow, and all the others wide. A band whose effect levels off is
+also started wide, and free nominals are started from points that are scattered over their ranges.
 """
 
 from __future__ import annotations
@@ -22,6 +22,7 @@ from tolopt.allocation.search.sqp import FEASIBLE
 from tolopt.approximation.scrap_cost import ScrapExpense
 from tolopt.arrays import Flags, Floats
 from tolopt.evaluation.evaluator import DesignEvaluator
+from tolopt.evaluation.response import ResponseEvaluator
 from tolopt.evaluation.sampling import sobol_normals
 from tolopt.model.response import Response
 from tolopt.solvers import linalg
@@ -29,7 +30,8 @@ from tolopt.solvers.problem import ConicProblem
 from tolopt.solvers.solution import Plan, Solution
 from tolopt.views.numbers import decimals_for
 
-_MOST_BRANCHES = 12
+_MOST_BRANCHES, _MOST_PROBED = 12, 64
+_FAR = 20  # To first order, a probe's band is this many times the distance to the limit.
 _SCATTERED, _BEAM = 4, 3  # So many starts are spread over the free nominals, and carried forward.
 _SAME_COST = 1e-3  # Two samples put one design's cost about this far apart.
 _ACTIVE = 3e-3  # A fitted row with less slack than this binds.
@@ -165,11 +167,33 @@ def _other_starts(searches: list[LocalSearch], *, is_scattered: bool) -> Iterato
             start = np.append(first.bands[:count], shares * relaxed.upper[count:])
             if first.program.model_at(start).is_defined:
                 yield start
+    for evaluator in curved:
+        for index, band in _levelling_bands(evaluator, widest).items():
+            yield np.where(np.arange(len(first.bands)) == index, band, first.bands)
     for response in (own.response for own in curved):
         for branch in branch_dimensions(response, usual[response.dimensions[response.owners]]):
             start = min(searches, key=rank).bands.copy()
             start[response.dimensions] = usual[response.dimensions] * np.where(branch, 0.3, 6)
             yield start
+
+
+def _levelling_bands(evaluator: ResponseEvaluator, widest: Floats) -> dict[int, float]:
+    """Return a wide band for each dimension whose effect levels off short of the limits."""
+    response = evaluator.response
+    if response.is_geometric or response.function.has_jumps or not response.sides:
+        return {}
+    slopes = np.abs(response.gradient)
+    with np.errstate(all="ignore"):
+        bands = np.minimum(widest[response.dimensions], _FAR * evaluator.scale / slopes)
+        wide = np.flatnonzero((slopes > 0) & (bands > 2 * response.bands))[:_MOST_PROBED]
+        if not len(wide):
+            return {}
+        moves = (np.arange(len(bands))[:, None] == wide) * bands[wide] / 2
+        values = response.function(response.middle[:, None] + np.hstack([moves, -moves]))
+    harm = np.max([side * (values - response.centre) for side, _ in response.sides], axis=0)
+    harm = harm.reshape(2, -1).max(axis=0)
+    found = wide[(harm < slopes[wide] * bands[wide] / 4) & (harm < evaluator.scale)][:_SCATTERED]
+    return dict(zip(response.dimensions[found].tolist(), bands[found].tolist(), strict=True))
 
 
 def branch_dimensions(response: Response, bands: Floats) -> list[Flags]:
