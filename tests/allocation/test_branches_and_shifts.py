@@ -291,3 +291,15 @@ def test_order_and_units_change_nothing_and_freedom_never_costs_more(seed, expre
     wider = {d.name: {"max_band": 2 * d.max_band} for d in parts}
     assert tolopt.allocate(problem.update(dimensions=wider)).cost <= cost * 1.003
     assert tolopt.allocate(problem, step=0.02).cost >= cost * 0.997
+
+
+def test_a_band_that_centres_the_mean_does_not_hide_the_shadow_price():
+    problem, step = given("anchored_yield"), 0.002
+    own = problem.requirements[0]
+
+    def cost(move):
+        limits = {"min": own.min - move / 2, "max": own.max + move / 2}
+        return tolopt.allocate(problem.update(requirements={own.name: limits})).cost
+
+    price = tolopt.allocate(problem).requirements[0].shadow_price
+    assert price == pytest.approx((cost(-step) - cost(step)) / (2 * step), rel=0.03)

@@ -17,8 +17,10 @@ import numpy as np
 from tolopt.allocation.formulation import Candidate, CandidateInterrupted, Formulation
 from tolopt.allocation.least_move import with_least_move
 from tolopt.allocation.search import multistart
+from tolopt.allocation.search.answer import candidate_of
 from tolopt.allocation.search.local_search import LocalSearch
 from tolopt.allocation.search.lower_bound import with_lower_bound
+from tolopt.allocation.search.starts import rank
 from tolopt.analysis.tables import listing
 from tolopt.errors import SolverError
 
@@ -40,7 +42,7 @@ def cheapest(formulation: Formulation, cutoff: float = math.inf) -> Candidate:
     search = _PlanSearch(formulation, 1, cutoff)
     if not (ranked := search.run()):
         return formulation.solve(formulation.choices[0], formulation.losses)
-    best = multistart.candidate_of(ranked[0])
+    best = candidate_of(ranked[0])
     if formulation.choosing:
         best = best.with_solution(solver="enumeration" if search.is_catalogue else "pyomo")
     if not best.is_feasible or formulation.options.procedure or cutoff < math.inf:
@@ -121,7 +123,7 @@ class _PlanSearch:
         bests = [multistart.best_of(own) for own in self.searches.values() if own]
         return sorted(
             bests,
-            key=lambda own: (not own.is_confirmed, not own.is_finished, *multistart.rank(own)),
+            key=lambda own: (not own.is_confirmed, not own.is_finished, *rank(own)),
         )
 
     def run(self) -> list[LocalSearch]:
@@ -141,7 +143,7 @@ class _PlanSearch:
             self._confirm()
         except KeyboardInterrupt:
             if held := [own for own in self.ranked() if own.is_confirmed]:
-                found = multistart.candidate_of(held[0])
+                found = candidate_of(held[0])
                 raise CandidateInterrupted(
                     found.with_solution(lower_bound=self.formulation.least_cost)
                 ) from None
@@ -168,9 +170,7 @@ class _PlanSearch:
                 self.searches[plan] = multistart.explored(own[plan], like)
 
     def _confirm(self) -> None:
-        plans = sorted(
-            filter(None, self.searches.values()), key=lambda own: min(map(multistart.rank, own))
-        )
+        plans = sorted(filter(None, self.searches.values()), key=lambda own: min(map(rank, own)))
         if self.count == 1:
             multistart.confirm_best([search for own in plans for search in own], self.cutoff)
         for searches in plans:
@@ -254,7 +254,7 @@ def best_plans_of(candidate: Candidate, formulation: Formulation, count: int) ->
         )
     else:
         searches = _PlanSearch(formulation, count).run()
-        ranked = [multistart.candidate_of(own) for own in searches if own.is_confirmed]
+        ranked = [candidate_of(own) for own in searches if own.is_confirmed]
     distinct = {candidate.processes: candidate}
     for other in ranked:
         distinct.setdefault(other.processes, other)

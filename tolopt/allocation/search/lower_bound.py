@@ -17,7 +17,7 @@ import numpy as np
 from tolopt.allocation.formulation import Candidate, Formulation
 from tolopt.allocation.loss import first_order_loss
 from tolopt.allocation.search.local_search import LocalSearch
-from tolopt.allocation.search.multistart import branch_dimensions
+from tolopt.allocation.search.starts import branch_dimensions
 from tolopt.analysis.tables import listing
 from tolopt.approximation.base import Approximation
 from tolopt.approximation.chance import ChanceConstraint
