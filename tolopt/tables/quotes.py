@@ -26,6 +26,7 @@ from tolopt.tables.numbers import CellNumber, Numbers, is_number
 from tolopt.tables.numeric import data_rows, locate
 from tolopt.tables.table import DataTable
 from tolopt.tables.vocabulary import section
+from tolopt.tables.wide_quotes import one_quote_a_row
 
 _NO_GRADES = "a grade's width depends on the size, so give the bands themselves"
 
@@ -76,7 +77,9 @@ def read_quotes(
     grids = read_grids(source, sheet=sheet, encoding=encoding, decimal=decimal)
     chosen = columns if by is None else {**(columns or {}), "part": by}
     vocabulary = Vocabulary(section("quote"), chosen, ranked=["part"])
-    table, notices = locate(grids, vocabulary, ["band", "cost"])
+    table, notices = locate(
+        [one_quote_a_row(g, vocabulary) for g in grids], vocabulary, ["band", "cost"]
+    )
     with about(table.grid.label):
         table, noted, applied = _with_notes(filled_down(table), basis)
         table, skipped = data_rows(table, ["band", "cost"])
