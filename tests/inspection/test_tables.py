@@ -13,15 +13,6 @@ LONG = [
 DRAWN = {"a": "10,0.1,-0.1", "b": "20,0.2,0"}
 
 
-@pytest.fixture
-def study(tmp_path):
-    def run(text, **options):
-        (tmp_path / "parts.csv").write_text(text.replace(" | ", "\n") + "\n", "utf-8")
-        return tolopt.capability(tmp_path / "parts.csv", **options)
-
-    return run
-
-
 def values(found):
     return {own.name: pytest.approx(own.values.tolist()) for own in found.characteristics}
 
@@ -123,7 +114,8 @@ def test_a_summary_under_columns_of_limits_is_no_reading(study):
 
 def test_pooling_over_a_label_is_said_and_can_be_undone(study):
     text = "Cavity,bore | L,10.01 | R,10.02 | L,9.99 | R,10.0 | L,10.0 | R,10.03"
-    assert "name=A" in " ".join(study(text).notices)
+    assert "by=A" in " ".join(study(text).notices)
+    assert list(study(text, columns="by=A")) == ["bore (Cavity L)", "bore (Cavity R)"]
     assert values(study(text, columns="name=A")) == {
         "L": [10.01, 9.99, 10],
         "R": [10.02, 10, 10.03],

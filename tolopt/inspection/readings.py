@@ -37,6 +37,8 @@ class Readings:
         The letter of its column, in a table that has a column for each characteristic.
     notices, caveats
         What was assumed in reading it, and what puts its figures in doubt.
+    lasting
+        Those notices and caveats that concern the readings, and so hold under any other limits.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Readings:
     column: str | None = None
     notices: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
+    lasting: frozenset[str] = frozenset()
 
     def outside(self) -> Flags:
         """Return which readings lie outside the limits. One that is on a limit is inside."""

@@ -124,7 +124,11 @@ def _selected(inspection: Inspection, names: Sequence[str]) -> list[Readings]:
 
 def _with_limits(readings: Readings, low: float | None, high: float | None) -> Readings:
     if low is not None and high is not None:  # What was said of the file's limits no longer holds.
-        readings = replace(readings, notices=(), caveats=(), nominal=None)
+        notices, caveats = (
+            tuple(text for text in texts if text in readings.lasting)
+            for texts in (readings.notices, readings.caveats)
+        )
+        readings = replace(readings, notices=notices, caveats=caveats, nominal=None)
     low, high = readings.min if low is None else low, readings.max if high is None else high
     is_zone = not readings.nominal and names_magnitude(readings.name) and high is not None
     is_magnitude = not low and (readings.is_magnitude or is_zone)
