@@ -55,7 +55,7 @@ def test_limits(study, headings, cells, limits):
     [
         ("Nominal,Tol (µm)", "25,10", (24.99, 25.01), "taken to be in mm"),
         ("Nominal,Upper Tol,Lower Tol", "25,0.015,0.002", (24.998, 25.015), "has no sign"),
-        ("Specification", "see note 4", (None, None), "gives it no limits"),
+        ("Specification", "25 per note 4", (None, None), "gives it no limits"),
         ("Specification", "25 ±5 µm", (None, None), "no unit on its nominal"),
     ],
 )

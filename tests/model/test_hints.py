@@ -196,6 +196,6 @@ def test_a_table_that_a_problem_names_is_offered_only_its_own_keys(tolopt_cli, f
     assert "the columns key" in errors(dimension + 'cost = { table = "t.csv" }')
     library = errors(f'library = "t.csv"\n{dimension}process = "turning"')
     assert library.strip().endswith("add or rename the headings")
-    assert "--columns option name=A" in tolopt_cli("capability", "parts.csv").err
+    assert "--columns option by=A" in tolopt_cli("capability", "parts.csv").err
     assert "pooled" in (measured := errors(dimension + 'measured = { file = "parts.csv" }'))
     assert "columns" not in measured
