@@ -59,12 +59,12 @@ class LeastCost(om.ExplicitComponent):
     def compute_partials(self, inputs, partials):
         allocation = self.allocation(inputs)
         by_nominal, by_limit = allocation.nominal_gradient, allocation.limit_gradient
-        if np.isnan(by_nominal).any():
-            raise om.AnalysisError("; ".join(allocation.notices))
-        for name, dimension in self.options["nominals"].items():
-            partials["cost", name] = by_nominal[dimension]
-        for name, limit in self.options["limits"].items():
-            partials["cost", name] = by_limit.loc[limit]
+        slopes = {name: by_nominal[own] for name, own in self.options["nominals"].items()}
+        slopes |= {name: by_limit.loc[own] for name, own in self.options["limits"].items()}
+        for name, slope in slopes.items():
+            if np.isnan(slope):
+                raise om.AnalysisError("; ".join([f"{name} has no gradient", *allocation.notices]))
+            partials["cost", name] = slope
 
 
 SEAT = tolopt.Problem(

@@ -311,3 +311,10 @@ def test_the_new_keys_are_saved(name, suffix, tmp_path):
     assert math.isclose(
         figures(again.problem).sigma, allocation.requirements[0].sigma, rel_tol=1e-9
     )
+
+
+def test_the_cost_does_not_depend_on_where_a_free_nominal_starts():
+    parts = part("a", min_nominal=9.99, max_nominal=10.01), part("b")
+    found = tolopt.allocate(problem_of(*parts, min=19.95, max=20.25, method="worst_case"))
+    # The bands cost 4/w, where w = 2·(a + b − 19.95) is 0.12.
+    assert list(found.nominal_gradient) == pytest.approx([0, -8 / 0.12**2])

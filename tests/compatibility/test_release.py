@@ -99,3 +99,26 @@ def test_json(line, folder):
     old, is_sampled = snapshot("commands")[line], bool(SAMPLED.search(line))
     found = differences(old, record.run(line), "", is_sampled)
     assert [text for text in found if not ("spindle" in line and PLAY_SHARES.match(text))] == []
+
+
+def test_a_users_subclass_keeps_its_type_and_its_attributes():
+    class Part(tolopt.Dimension):
+        pass
+
+    part = Part("a", 30, band=0.1, cost=tolopt.PowerCost(1, -1))
+    object.__setattr__(part, "supplier", "in house")
+    problem = tolopt.Problem([part], [tolopt.Requirement("y", stack={"a": 1}, band=0.2)])
+    for own in (problem, problem.update(nominals={"a": 30.01}), tolopt.allocate(problem).problem):
+        assert type(own.dimension("a")) is Part and own.dimension("a").supplier == "in house"
+    assert own.dimension("a").band == pytest.approx(0.2) and part.band == 0.1
+
+
+def test_new_columns_of_an_analysis_come_after_the_released_ones():
+    released = (
+        "case unit min max target target_value nominal mean worst_min worst_max sigma cp cpk ppm "
+        "ppm_error met load modified_rss spotts"
+    )
+    problem = tolopt.Problem(
+        [tolopt.Dimension("a", 1, band=0.1)], [{"name": "y", "stack": {"a": 1}}]
+    )
+    assert " ".join(tolopt.analyze(problem).to_frame().columns).startswith(released)

@@ -148,3 +148,20 @@ def test_a_band_that_must_widen_to_move_the_mean_is_held_where_allocate_holds_it
     model = tolopt.to_cvxpy(problem)
     assert by_cvxpy(model) == pytest.approx(tolopt.allocate(problem).cost, rel=1e-6)
     assert tolopt.analyze(model.to_problem()).met and "its anchor" in model.notices[0]
+
+
+def test_a_solution_for_other_limits_is_not_read_back():
+    width = cp.Parameter(value=0.2)
+    model = tolopt.to_cvxpy(problem_of(*PAIR, band=0.1), limits={"y": {"band": width}})
+    by_cvxpy(model)
+    width.value = 0.03
+    with pytest.raises(tolopt.InputError, match="solve it again"):
+        model.to_problem()
+
+
+@pytest.mark.parametrize("upper", [20.05, 20.5])
+def test_the_approximation_of_a_scrap_target_with_a_moving_limit_is_safe(upper):
+    problem = problem_of(*PAIR, min=19.9, max=20.1, max_ppm=10)
+    model = tolopt.to_cvxpy(problem, limits={"y": {"max": upper}}, linearize=True)
+    by_cvxpy(model)
+    assert tolopt.analyze(model.to_problem()).requirements[0].ppm == pytest.approx(5, rel=1e-3)

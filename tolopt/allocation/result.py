@@ -203,8 +203,8 @@ class Allocation(Result):
     making_cost, setup_cost, tooling_cost, scrap_cost, quality_loss : float
         The parts of `cost`.
     nominal_gradient : pandas.Series
-        The derivative of the least cost by each nominal, with the limits held. Like
-        `limit_gradient`, it is NaN if it cannot be trusted, and a notice then says why.
+        The derivative of the least cost by each nominal, with the limits held. It is zero for a
+        free nominal or a shim. Like `limit_gradient`, it is NaN where it cannot be trusted.
     limit_gradient : pandas.DataFrame
         The derivative of the least cost by each requirement's `min` and `max`.
     verification : Verification or None

@@ -69,8 +69,8 @@ def _loss_savings(evaluator: ResponseEvaluator) -> Floats:
 def by_nominal(candidate: Candidate) -> Floats:
     """Return the cost's derivative by each nominal, with the limits and the cost curves held."""
     slopes, model = _by_middle(candidate), candidate.formulation.model
-    if any(response.function.has_jumps for response in model.responses):
-        slopes[[bool(own.shim_sizes) for own in model.variables]] = 0  # Its sizes stay as they are.
+    # A nominal that is chosen, by allocation or for each assembly, does not follow the given one.
+    slopes[[own.has_free_nominal or bool(own.shim_sizes) for own in model.variables]] = 0
     return slopes
 
 

@@ -89,8 +89,8 @@ class Analysis(Result):
     indicative: bool
     requirements: tuple[RequirementResult, ...]
     joint_yield: float | None
-    yield_met: bool | None
     notices: tuple[str, ...]
+    yield_met: bool | None = None
 
     @property
     def met(self) -> bool:
@@ -212,7 +212,7 @@ def analyze(problem: Problem) -> Analysis:
         if joint
         else (None, None)
     )
-    return Analysis(problem, costs.total, costs.indicative, found, share, is_met, tuple(notices))
+    return Analysis(problem, costs.total, costs.indicative, found, share, tuple(notices), is_met)
 
 
 def _remarks(model: Model, found: Sequence[RequirementResult]) -> list[str]:

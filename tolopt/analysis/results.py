@@ -101,7 +101,6 @@ class RequirementResult(RequirementSpec):
     """
 
     nominal: float
-    middle: float
     mean: float
     worst_min: float
     worst_max: float
@@ -117,6 +116,7 @@ class RequirementResult(RequirementSpec):
     sensitivities: Mapping[str, float]
     contributions: Mapping[str, float]
     methods: Mapping[str, str]
+    middle: float
 
 
 def requirement_result(design: DesignEvaluator, index: int) -> RequirementResult:

@@ -19,9 +19,10 @@ from tolopt.allocation.formulation import Formulation
 from tolopt.allocation.rows import ConicRow
 from tolopt.arrays import Floats, Ints
 from tolopt.criteria.base import Criterion, RequirementCriterion
+from tolopt.criteria.capability import Cpk
 from tolopt.criteria.constraint import Constraint
 from tolopt.criteria.same_band import SameBand
-from tolopt.criteria.scrap import JointYield
+from tolopt.criteria.scrap import JointYield, MaxPpm
 from tolopt.errors import InputError
 from tolopt.export import refusals
 from tolopt.export.limits import LimitArgument, UserLimit, limit_keys, user_limits
@@ -31,6 +32,7 @@ from tolopt.solvers.presolve import typical_bands
 from tolopt.solvers.problem import ConicProblem
 
 _MOST_REFUSALS = 10
+_STALE = 1e-2  # No solver's tolerance leaves a row violated by this share of its size.
 _NARROWINGS = (0.0, *np.logspace(-9, -4, 11))  # Bands give this much to mend a solver's tolerance.
 
 
@@ -142,6 +144,12 @@ class ExportedProgram:
         def excess(share: float) -> Floats:
             return np.asarray((conic.left_side(narrowed(share)) - margin) / self.row_sizes)
 
+        follows_limits = self.rates.any(axis=1) & (np.array(self.ways, int) < 0)
+        if np.any(excess(0.0)[follows_limits] > _STALE):
+            raise InputError(
+                "the model's solution does not meet its present limits, so the last solve failed "
+                "or a limit has changed since; solve it again, and check its status"
+            )
         can_hold = (excess(0.0) <= 0) | (excess(_NARROWINGS[-1]) <= 0)
         share = next((own for own in _NARROWINGS if (excess(own)[can_hold] <= 0).all()), 0.0)
         values = narrowed(share)
@@ -236,7 +244,13 @@ class _RowWriter:
                 f'requirement "{response.name}": {cause}; {remedy}give the shim one size'
             )
         elif self._may_approximate(response.name, cause, remedy):
-            self._extend(criterion, criterion.constraints(table), -1)
+            stand_in: RequirementCriterion = criterion
+            # Its tangent would err on the unsafe side.
+            if limits and isinstance(criterion, MaxPpm):
+                stand_in = Cpk(
+                    criterion.index, MaxPpm.sigmas(criterion.value, len(response.sides)) / 3
+                )
+            self._extend(criterion, stand_in.constraints(table), -1)
 
     def check_losses(self) -> None:
         """Refuse or note each quality loss that is not a fixed quadratic function."""

@@ -51,7 +51,7 @@ class Element:
         distances: Floats = np.hypot(local[:, 0], local[:, 1]) - self.radius
         return distances
 
-    def offset(self, distance: float) -> Element:
+    def moved(self, distance: float) -> Element:
         """Return the element from which every deviation is smaller by `distance`."""
         if self.kind in FLAT_KINDS:
             return replace(self, origin=self.origin + distance * self.frame[2])

@@ -145,7 +145,7 @@ def position_element(element: Element, points: Floats, method: FitMethod) -> Ele
         "enveloping": high,
         "inscribed": low,
     }
-    return element.offset(float(distances[method]))
+    return element.moved(float(distances[method]))
 
 
 def project(points: Floats, view: Floats) -> Floats:

@@ -253,7 +253,7 @@ def _at_distance(
         )
     side = 1 if datum_element.deviations(fit.points).mean() >= 0 else -1
     return Element(
-        "plane", datum_element.offset(side * distance).origin, frame_of(datum_element.frame[2])
+        "plane", datum_element.moved(side * distance).origin, frame_of(datum_element.frame[2])
     )
 
 

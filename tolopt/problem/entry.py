@@ -7,6 +7,7 @@ That keeps them out of the public interface, which can never be taken back.
 
 from __future__ import annotations
 
+import copy
 import inspect
 import os
 from collections.abc import Callable, Mapping
@@ -145,6 +146,17 @@ def entry_of(cls: type[E], record: Record) -> E:
     entry = object.__new__(cls)
     object.__setattr__(entry, "_record", record)
     return entry
+
+
+def with_record(entry: E, record: Record) -> E:
+    """Return the entry around this record. A user's subclass keeps its type and its attributes."""
+    if parsed(entry) is record:
+        return entry
+    changed = (
+        copy.copy(entry) if Entry not in type(entry).__bases__ else object.__new__(type(entry))
+    )
+    object.__setattr__(changed, "_record", record)
+    return changed
 
 
 def kind_of(cls: type) -> str:

@@ -27,6 +27,7 @@ from tolopt.problem.entry import (
     keys_of_table,
     kind_of,
     parsed,
+    with_record,
 )
 from tolopt.problem.feature import Feature, parse_feature
 from tolopt.problem.incremental import Compiled, compile_incrementally
@@ -221,11 +222,11 @@ def _compiled(
 def _entries(
     cls: type[Entry[R]], records: Sequence[R], given: Sequence[Any]
 ) -> tuple[Entry[R], ...]:
-    """Return an entry for each record: the given one if it holds that record, or else a new one."""
+    """Return an entry for each record: like the given one, or new if that is a table."""
     pairs = zip(given, records, strict=True)
     return tuple(
         [
-            old if type(old) is cls and parsed(old) is own else entry_of(cls, own)
+            with_record(old, own) if isinstance(old, cls) else entry_of(cls, own)
             for old, own in pairs
         ]
     )
