@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from typing import Any, NoReturn
 
 from tolopt.errors import InputError
+from tolopt.sheets.own_files.book_layout import HEADINGS
 from tolopt.sheets.roles import SIZE_LISTS
 from tolopt.sheets.words import NOT_IN_STACK, guarded
 from tolopt.tables.cells import Grid
@@ -16,71 +17,47 @@ from tolopt.tables.numbers import is_number, plain_signs
 
 Record = dict[str, Any]
 
-_TOP = {
-    "name": "Title",
-    "units": "Units",
-    "currency": "Currency",
-    "general_tolerance": "General tolerance",
-    "volume": "Production volume",
-    "drawing_number": "Drawing number",
-    "revision": "Revision",
-    "date": "Date",
-    "author": "Author",
-    "picture": "Picture",
-}
-_REQUIREMENT = {
-    "name": "Requirement name",
-    "unit": "Requirement unit",
-    "min": "Lower limit",
-    "max": "Upper limit",
-    "band": "Required band",
-    "plus_minus": "Required ±",
-    "method": "Method",
-    "cp": "Target Cp",
-    "cpk": "Target Cpk",
-    "max_ppm": "Max ppm",
-    "loss": "Quality loss",
-    "scrap_cost": "Scrap cost",
-}
-_SIZE = {
-    "name": "Name",
-    "part_number": "Part number",
-    "nominal": "Nominal",
-    "unit": "Unit",
-    "tolerance": "Tolerance",
-    "plus_minus": "Tolerance ±",
-    "band": "Band (full width)",
-    "min": "Min (absolute)",
-    "max": "Max (absolute)",
-}
-_MAKING = {
-    "quantity": "Quantity",
-    "relative": "Relative band",
-    "same_band_as": "Same band as",
-    "min_nominal": "Min nominal",
-    "max_nominal": "Max nominal",
-    "nominal_step": "Nominal step",
-    "stock_sizes": "Stock sizes",
-    "shim_sizes": "Shim sizes",
-    "adjusts": "Adjusts",
-    "locked": "Locked",
-    "min_band": "Min band",
-    "max_band": "Max band",
-    "anchor": "Anchor",
-    "distribution": "Distribution",
-    "cp": "Cp",
-    "mean": "Process mean",
-    "sigma": "Process σ",
-    "measured": "Reading list",
-    "mean_shift": "Mean shift",
-    "sigma_shift": "Sigma shift",
-    "feature_of_size": "Feature of size",
-    "weight": "Weight",
-    "process": "Processes",
-    "chosen": "Chosen process",
-    "tooling": "Tooling",
-    "cost": "Cost",
-}
+
+def _headings(keys: str, **own: str) -> dict[str, str]:
+    """Return the headings of these keys in order: the workbook's, unless `own` has another."""
+    return {key: own.get(key) or HEADINGS[key] for key in keys.split()}
+
+
+_TOP = _headings(
+    "name units currency general_tolerance volume drawing_number revision date author picture",
+    name="Title",
+    general_tolerance="General tolerance",
+)
+_REQUIREMENT = _headings(
+    "name unit min max band plus_minus method cp cpk max_ppm loss scrap_cost",
+    name="Requirement name",
+    unit="Requirement unit",
+    min="Lower limit",
+    max="Upper limit",
+    band="Required band",
+    plus_minus="Required ±",
+    cp="Target Cp",
+    cpk="Target Cpk",
+    loss="Quality loss",
+)
+_SIZE = _headings(
+    "name part_number nominal unit tolerance plus_minus band min max",
+    tolerance="Tolerance",
+    plus_minus="Tolerance ±",
+    min="Min (absolute)",
+    max="Max (absolute)",
+)
+_MAKING = _headings(
+    "quantity relative same_band_as min_nominal max_nominal nominal_step stock_sizes shim_sizes "
+    "adjusts locked min_band max_band anchor distribution cp mean sigma measured mean_shift "
+    "sigma_shift feature_of_size weight process chosen tooling cost",
+    measured="Reading list",
+    mean_shift="Mean shift",
+    sigma_shift="Sigma shift",
+    feature_of_size="Feature of size",
+    process="Processes",
+    chosen="Chosen process",
+)
 _CURVE = {
     "coefficient": "CofK",
     "exponent": "ExpK",
