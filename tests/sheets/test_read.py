@@ -110,7 +110,7 @@ def test_layouts(read, text):
     [
         (
             "Part,Nominal,Upper deviation,Lower deviation | a,10,0.04,0.02",
-            "row 2.*above the nominal or below.*lower_magnitude=D",
+            "row 2.*above the nominal or below.*lower_magnitude.: .D",
             {"lower_magnitude": "D"},
             (9.98, 10.04),
         ),
@@ -122,13 +122,13 @@ def test_layouts(read, text):
         ),
         (
             "Part,Nominal,Tol | a,-20,0/-0.2",
-            "row 2.*signed_size=B",
+            "row 2.*signed_size.: .B",
             {"signed_size": "Nominal"},
             (-20, -19.8),
         ),
         (
             "Part,Nominal,Tol | a,-20,0/-0.2",
-            "signed_nominal=B",
+            "signed_nominal.: .B",
             {"signed_nominal": "B"},
             (-20.2, -20),
         ),
@@ -138,7 +138,12 @@ def test_layouts(read, text):
             {"direction": ""},
             (-20.1, -19.9),
         ),
-        ("Part,Nominal,Tol,Dir | a,-20,0.1,-", "multiplier=D", {"multiplier": "D"}, (19.9, 20.1)),
+        (
+            "Part,Nominal,Tol,Dir | a,-20,0.1,-",
+            "multiplier.: .D",
+            {"multiplier": "D"},
+            (19.9, 20.1),
+        ),
         (
             "Part,Nominal,Tol,Sens,Dir | a,20,0.1,-0.5,-",
             "one minus or two",
@@ -146,10 +151,10 @@ def test_layouts(read, text):
             (-10.05, -9.95),
         ),
         ("Part,Nominal,Tol,Qty | a,20,0.1,1.5", "not a count", {"multiplier": "D"}, (29.85, 30.15)),
-        ("Part,Nominal,Tol,Band | a,20,0.1,0.1", "row 2.*band=", {"band": ""}, (19.9, 20.1)),
+        ("Part,Nominal,Tol,Band | a,20,0.1,0.1", "row 2.*band.: ", {"band": ""}, (19.9, 20.1)),
         (
             "Part,Nominal,Tol,Min,Max | a,20,0.1,20,20.2",
-            "20 to 20.2.*min=",
+            "20 to 20.2.*min.: ",
             {"min": ""},
             (19.9, 20.1),
         ),
@@ -161,7 +166,12 @@ def test_layouts(read, text):
         ),
         ("Part,Size,Size,Tol | a,20,8,0.1", "could each be", {"nominal": "C"}, (7.9, 8.1)),
         ("Part,Length,Angle,Tol | a,20,30,0.1", "row 2.*at an angle", {"angle": ""}, (19.9, 20.1)),
-        ("Part,Size,Tol,Dir | a,20,0.1,0.5", "sensitivity=D", {"sensitivity": "D"}, (9.95, 10.05)),
+        (
+            "Part,Size,Tol,Dir | a,20,0.1,0.5",
+            "sensitivity.: .D",
+            {"sensitivity": "D"},
+            (9.95, 10.05),
+        ),
         (
             "Was,Wieviel,Spanne | a,20,0.2",
             "no row has headings",

@@ -40,3 +40,12 @@ def test_a_command_with_no_verdict_names_it(tolopt_cli, worn, tmp_path):
 def test_the_example_of_load_runs():
     outcome = doctest.testmod(load)
     assert outcome.attempted and not outcome.failed
+
+
+def test_advice_on_columns_is_spelled_as_its_reader_types_it(tolopt_cli, tmp_path):
+    path = tmp_path / "stack.csv"
+    path.write_text("ISO 2768-m\nPart,Nominal,Op,Ned\na,50,0.02,-0.01\n")
+    assert "upper=C,lower=D" in tolopt_cli("analyze", str(path)).err
+    assert tolopt_cli("analyze", str(path), "--columns", "upper=C,lower=D").status == 0
+    with pytest.raises(tolopt.InputError, match='{"upper": "C", "lower": "D"}'):
+        tolopt.load(path)

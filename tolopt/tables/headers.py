@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import json
 import re
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -10,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tolopt.errors import InputError, suggestion
-from tolopt.interface import named_option, offer
+from tolopt.interface import is_command_line, named_option, offer
 from tolopt.tables.cells import column_letter, quoted
 from tolopt.tables.measures import spelled_unit
 from tolopt.tables.numbers import currency, plain_signs
@@ -53,6 +54,18 @@ class ColumnHeading:
 def listed(words: str) -> tuple[str, ...]:
     """Split a list of spellings at its commas."""
     return tuple(word.strip() for word in words.split(","))
+
+
+def assignment(role: str, column: str = "", **more: str) -> str:
+    """Return a value of the option `columns` as the reader types it.
+
+    Examples
+    --------
+    >>> assignment("upper", "C", lower="D")
+    '{"upper": "C", "lower": "D"}'
+    """
+    roles = {role: column} | more
+    return ",".join(map("=".join, roles.items())) if is_command_line() else json.dumps(roles)
 
 
 def key_of(text: str) -> str:
@@ -183,7 +196,7 @@ class Vocabulary:
             (rank_1, first), *others = sorted(found)
             if others and others[0][0] == rank_1:
                 both = " and ".join(describe(headings, c) for c in (first, others[0][1]))
-                example = f", as in {role}={column_letter(first)}"
+                example = f", as in {assignment(role, column_letter(first))}"
                 remedy = offer("pick one with", "columns", example)
                 raise InputError(
                     f"columns {both} could each be the {role}; {remedy or 'rename one of them'}"

@@ -13,7 +13,7 @@ from tolopt.errors import InputError, about
 from tolopt.interface import named_option
 from tolopt.tables.cells import Cell, Grid, Row, row_list
 from tolopt.tables.grid import NoTableError, Source, only_table, read_grids
-from tolopt.tables.headers import Columns, Spellings, Vocabulary, describe
+from tolopt.tables.headers import Columns, Spellings, Vocabulary, assignment, describe
 from tolopt.tables.measures import base_unit, scale
 from tolopt.tables.numbers import Numbers, is_number
 from tolopt.tables.table import DataTable, find_numbers, find_table
@@ -105,7 +105,8 @@ def _in_order(table: DataTable, required: Sequence[str]) -> tuple[DataTable, tup
         found = ", ".join(describe(table.headings, column) for column in free[:12]) or "none"
         raise NoTableError(
             f"no column is headed as the {' or '.join(missing)} (other columns of numbers: "
-            f"{found}); add the heading, or use {named_option('columns')}, as in {missing[0]}=B"
+            f"{found}); add the heading, or use {named_option('columns')}, as in "
+            f"{assignment(missing[0], 'B')}"
         )
     roles = dict(sorted((table.roles | dict(zip(missing, free, strict=True))).items(), key=_second))
     notice = (

@@ -12,7 +12,7 @@ from tolopt.errors import InputError, about
 from tolopt.interface import offer
 from tolopt.tables.cells import Cell, Grid, Row, column_letter, quoted
 from tolopt.tables.grid import NoTableError
-from tolopt.tables.headers import ColumnHeading, Vocabulary, describe, heading
+from tolopt.tables.headers import ColumnHeading, Vocabulary, assignment, describe, heading
 from tolopt.tables.measures import spelled_unit
 from tolopt.tables.numbers import currency, is_number
 from tolopt.tables.other_units import LETTERS, other_unit
@@ -302,7 +302,7 @@ def has_scale(text: str) -> bool:
 def _unscaled(table: DataTable) -> DataTable:
     for role in table.roles:
         if role not in ("name", "cost") and has_scale(table.heading(role).text):
-            instead = offer(", or leave the column out with", "columns", f" ({role}=)")
+            instead = offer(", or leave the column out with", "columns", f" ({assignment(role)})")
             raise InputError(
                 f"{table.column_name(role)} is in per cent or has a scale; give the values "
                 f"themselves{instead}"

@@ -23,7 +23,7 @@ from tolopt.sheets.words import (
 )
 from tolopt.tables.cells import Row, cell_text, column_letter
 from tolopt.tables.grid import NoTableError
-from tolopt.tables.headers import describe, heading
+from tolopt.tables.headers import assignment, describe, heading
 from tolopt.tables.measures import scaled_unit
 from tolopt.tables.numbers import is_number
 from tolopt.tables.other_units import unit_in_heading
@@ -92,7 +92,7 @@ def _check_tolerances_alone(table: DataTable, chosen: set[str]) -> None:
     if first is None or sizes:
         raise NoTableError(
             f"has no column of nominal sizes; add one, or name it with {named_option('columns')}, "
-            f"as in nominal={column_letter(sizes[-1]) if sizes else 'B'}"
+            f"as in {assignment('nominal', column_letter(sizes[-1]) if sizes else 'B')}"
         )
 
 
@@ -111,7 +111,7 @@ def _with_scales(table: DataTable) -> DataTable:
             raise InputError(
                 f"{table.column_name(role)} is in per cent or has a scale that cannot be applied; "
                 'give the values themselves, write the scale like "(0.001 mm)", or leave the '
-                f"column out with {named_option('columns')} ({role.partition(' ')[0]}=)"
+                f"column out with {named_option('columns')} ({assignment(role.partition(' ')[0])})"
             )
         if numeric and unit:
             headings[column] = replace(title, unit=scaled_unit(marks.scale, unit))
@@ -226,7 +226,7 @@ class _RoleResolver:
             both = " and ".join(describe(headings, column) for column in found[:2])
             raise InputError(
                 f"columns {both} could each be the nominal; pick one with "
-                f"{named_option('columns')}, as in nominal={column_letter(found[0])}"
+                f"{named_option('columns')}, as in {assignment('nominal', column_letter(found[0]))}"
             )
         if found:
             self.roles["nominal"] = found[0]
@@ -287,8 +287,8 @@ def _check_pairs(table: DataTable, chosen: set[str]) -> None:
                 continue
             raise InputError(
                 f"{table.column_name(present[0])} has no {absent} column to go with it; name that "
-                f"with {named_option('columns')} ({absent}=HEADING), or leave this out "
-                f"({present[0]}=)"
+                f"with {named_option('columns')} ({assignment(absent, 'HEADING')}), or leave this "
+                f"out ({assignment(present[0])})"
             )
     beside = roles.get("tolerance", len(table.headings)) + 1
     unheaded = beside < len(table.headings) and not table.headings[beside].text
@@ -299,6 +299,7 @@ def _check_pairs(table: DataTable, chosen: set[str]) -> None:
             raise InputError(
                 f"{table.column_name('tolerance')} may span column "
                 f"{describe(table.headings, beside)} too; give that a heading, or use "
-                f"{named_option('columns')} (upper={first} and lower={column_letter(beside)}, or "
-                f"tolerance={first})"
+                f"{named_option('columns')} "
+                f"({assignment('upper', first, lower=column_letter(beside))}, or "
+                f"{assignment('tolerance', first)})"
             )

@@ -13,6 +13,7 @@ from tolopt.sheets.rows.geometric import is_zone_row
 from tolopt.sheets.rows.tolerances import RowSize, StatedTolerance
 from tolopt.sheets.words import NOT_IN_STACK, direction_of, factor_of
 from tolopt.tables.cells import Row, column_letter, quoted
+from tolopt.tables.headers import assignment
 from tolopt.tables.numbers import plain_signs
 
 
@@ -42,9 +43,9 @@ def read_factor(stack: StackContext, row: Row, nominal: float | None) -> float |
     if len([value for value in values if value < 0]) > 1 and "multiplier" not in filled:
         raise InputError(
             f"row {row.number}: both the direction and the sensitivity are negative, which may "
-            f"mean one minus or two; keep one sign, or use {named_option('columns')} (direction= "
-            f"leaves the direction out, multiplier={column_letter(table.roles['sensitivity'])} "
-            "keeps both)"
+            f"mean one minus or two; keep one sign, or use {named_option('columns')} "
+            f"({assignment('direction')} leaves the direction out, "
+            f"{assignment('multiplier', column_letter(table.roles['sensitivity']))} keeps both)"
         )
     factor = 1.0
     for value in values:
@@ -67,7 +68,8 @@ def _factor(stack: StackContext, row: Row, role: str) -> float:
             stack.numbers.with_points(cell)
             raise InputError(
                 f"{quoted(cell)} is not a direction; write +, -, add or subtract, or use "
-                f"{named_option('columns')} (sensitivity={letter}) if the column holds factors"
+                f"{named_option('columns')} ({assignment('sensitivity', letter)}) if the column "
+                "holds factors"
             )
     operation = factor_of(cell)
     return stack.number(row, role) if operation is None else operation
@@ -79,7 +81,8 @@ def _check_angle(stack: StackContext, row: Row) -> None:
         with stack.table.at(row, "angle"):
             raise InputError(
                 "a sheet holds a linear stack, and this link lies at an angle; add a sensitivity "
-                "column, use a chain in a problem file, or leave the column out (angle=)"
+                "column, use a chain in a problem file, or leave the column out with "
+                f"{named_option('columns')} ({assignment('angle')})"
             )
 
 
@@ -98,16 +101,18 @@ def as_drawn(
         role = next(role for role in (*FACTORS, "subtracted") if role in table.roles)
         raise InputError(
             f"row {row.number}: both the size and its direction are negative, which may mean one "
-            f"minus or two; keep one sign, or use {named_option('columns')} ({role}= leaves the "
-            f"direction out, multiplier={column_letter(table.roles[role])} keeps both)"
+            f"minus or two; keep one sign, or use {named_option('columns')} ({assignment(role)} "
+            "leaves the direction out, "
+            f"{assignment('multiplier', column_letter(table.roles[role]))} keeps both)"
         )
     if zone and _is_lopsided(zone) and "signed_size" not in stack.chosen:
         letter = column_letter(table.roles[stack.first(row, SIZES) or "nominal"])
         raise InputError(
             f"row {row.number}: the size is negative and its tolerance is not symmetric, so the "
             "deviations may belong to the size or to the negative number; use a direction column, "
-            f"or {named_option('columns')} (signed_size={letter} if they are as on the drawing, "
-            f"signed_nominal={letter} if they are added to the negative number)"
+            f"or {named_option('columns')} ({assignment('signed_size', letter)} if they are as on "
+            f"the drawing, {assignment('signed_nominal', letter)} if they are added to the "
+            "negative number)"
         )
     return None if nominal is None else abs(nominal), _turned(zone) if below else zone, -factor
 

@@ -15,7 +15,7 @@ from tolopt.sheets.rows.pairs import BARE_LOWER
 from tolopt.sheets.rows.sizes import WrittenSize
 from tolopt.sheets.words import direction_of
 from tolopt.tables.cells import Row, column_letter, quoted
-from tolopt.tables.headers import describe
+from tolopt.tables.headers import assignment, describe
 from tolopt.tables.notes import (
     NoteStatement,
     ToleranceNotes,
@@ -63,7 +63,8 @@ def _with_basis(stack: StackContext, said: NoteStatement) -> StackContext:
         letter = column_letter(roles[other])
         raise InputError(
             f"{said} contradicts {stack.table.column_name(other)}; correct one, or use "
-            f"{named_option('columns')} (band={letter} for full widths, plus_minus={letter} for ±)"
+            f"{named_option('columns')} ({assignment('band', letter)} for full widths, "
+            f"{assignment('plus_minus', letter)} for ±)"
         )
     return replace(stack, table=replace(stack.table, roles=roles))
 
@@ -136,12 +137,13 @@ def check_unused(stack: StackContext, sizes: list[tuple[Row, WrittenSize]]) -> N
     columns = [column for column in table.unused() if _like_tolerances(stack, column, bare)]
     if columns:
         first, last = (column_letter(column) for column in (columns[0], columns[:2][-1]))
-        both = f", or upper={first} with lower={last}" if first != last else ""
+        both = f", or {assignment('upper', first, lower=last)}" if first != last else ""
         names = " and ".join(describe(table.headings, column) for column in columns[:4])
         raise InputError(
             f"no column is headed as the tolerance, but {names} may hold it; say so with "
-            f"{named_option('columns')} (plus_minus={first} for ±, band={first} for full "
-            f"widths{both}), or that none does (tolerance=)"
+            f"{named_option('columns')} ({assignment('plus_minus', first)} for ±, "
+            f"{assignment('band', first)} for full widths{both}), or that none does "
+            f"({assignment('tolerance')})"
         )
 
 
@@ -185,7 +187,8 @@ def without_prices(stack: StackContext, rows: ClassifiedRows) -> StackContext:
             stack.findings.notices.append(
                 f"{table.column_name(role)} is left out, because a cost that does not depend on "
                 f"the band is not a cost curve; {named_option('columns')} "
-                f"({role}={column_letter(table.roles[role])}) keeps it as a constant cost"
+                f"({assignment(role, column_letter(table.roles[role]))}) keeps it as a constant "
+                "cost"
             )
     roles = {role: column for role, column in table.roles.items() if role not in prices}
     return replace(stack, table=replace(table, roles=roles))

@@ -12,7 +12,7 @@ from tolopt.interface import named_option
 from tolopt.sheets.rows.context import StackContext
 from tolopt.sheets.words import meaning
 from tolopt.tables.cells import Row, column_letter, quoted
-from tolopt.tables.headers import describe
+from tolopt.tables.headers import assignment, describe
 from tolopt.tables.numbers import is_number, plain_signs
 
 PairMeaning = Literal["limits", "signed", "magnitude"]
@@ -100,7 +100,8 @@ def _check_no_nominal(
             raise InputError(
                 f"{table.column_name(roles[0])} may hold deviations from column "
                 f"{describe(table.headings, column)}; say so with {named_option('columns')} "
-                f"(nominal={column_letter(column)}), or that it holds limits (nominal=)"
+                f"({assignment('nominal', column_letter(column))}), or that it holds limits "
+                f"({assignment('nominal')})"
             )
 
 
@@ -138,10 +139,12 @@ def _has_plus(stack: StackContext, row: Row, role: str) -> bool:
 def _stop(stack: StackContext, roles: tuple[str, str], pair: ValuePair, cause: str) -> NoReturn:
     table = stack.table
     low, high = (column_letter(table.roles[role]) for role in roles)
-    upper = f" with upper={high}" if roles[0] == "min" else ""
+    upper = {"upper": high} if roles[0] == "min" else {}
     with table.at(pair.row, roles[0]):
         raise InputError(
             f"{quoted(table.cell(pair.row, roles[0]))} {cause}; correct it, or say what the "
-            f"column holds with {named_option('columns')}: lower_deviation={low} (signed) or "
-            f"lower_magnitude={low} (below nominal){upper}, or min={low} with max={high} (limits)"
+            f"column holds with {named_option('columns')}: "
+            f"{assignment('lower_deviation', low, **upper)} (signed), "
+            f"{assignment('lower_magnitude', low, **upper)} (below nominal) or "
+            f"{assignment('min', low, max=high)} (limits)"
         )

@@ -12,6 +12,7 @@ from tolopt.sheets.find.outline import RoughLoop
 from tolopt.sheets.rows.context import StackContext
 from tolopt.sheets.rows.terms import StackTerm
 from tolopt.tables.cells import Row, column_letter, quoted, row_list
+from tolopt.tables.headers import assignment
 
 MAX_QUANTITY = 1000
 
@@ -77,7 +78,7 @@ def _in_column(stack: StackContext, row: Row) -> int:
         with stack.table.at(row, "quantity"):
             raise InputError(
                 f"{quoted(text)} is not a count from 1 to {MAX_QUANTITY:,}; correct it, or use "
-                f"{named_option('columns')} (multiplier={letter} for a factor, quantity= to count "
-                "one)"
+                f"{named_option('columns')} ({assignment('multiplier', letter)} for a factor, "
+                f"{assignment('quantity')} to count one)"
             )
     return int(count)

@@ -16,7 +16,7 @@ from tolopt.sheets.settings.labels import SheetSettings
 from tolopt.sheets.words import meaning, unguarded, unit_named
 from tolopt.standards.drawing import parse_size
 from tolopt.tables.cells import Row, quoted
-from tolopt.tables.headers import heading
+from tolopt.tables.headers import assignment, heading
 from tolopt.tables.measures import base_unit, is_other, same_quantity, spelled_unit
 from tolopt.tables.numbers import is_number
 from tolopt.tables.other_units import units_in_cell
@@ -122,7 +122,7 @@ def _unit_column(stack: StackContext, row: Row) -> str | None:
         if counts or not (unit := unit_named(text, any_label=True)):
             raise InputError(
                 f"{quoted(text)} is not a unit of size; use one such as mm, in, deg or N, or "
-                f"leave the column out with {named_option('columns')} (unit=)"
+                f"leave the column out with {named_option('columns')} ({assignment('unit')})"
             )
     if unit in ("%", "ppm") and not stack.ours and "unit" not in stack.chosen:
         stack.findings.caveat(

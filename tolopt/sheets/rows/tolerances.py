@@ -20,6 +20,7 @@ from tolopt.sheets.words import meaning
 from tolopt.standards.drawing import is_fit, parse_tolerance
 from tolopt.standards.iso286 import fit_clearance
 from tolopt.tables.cells import Formatted, Row, Unreadable, quoted
+from tolopt.tables.headers import assignment
 from tolopt.tables.measures import base_unit, converted
 from tolopt.tables.numbers import is_number, plain_signs
 
@@ -68,7 +69,7 @@ def read_tolerance(
             raise InputError(
                 f"row {size.row.number}: {first} gives {_shown(statements[0])} but {second} gives "
                 f"{_shown(other)}; correct one, or leave one out with {named_option('columns')} "
-                f"({other.role}=)"
+                f"({assignment(other.role)})"
             )
     return statements[0] if statements else None
 
