@@ -47,5 +47,5 @@ def test_advice_on_columns_is_spelled_as_its_reader_types_it(tolopt_cli, tmp_pat
     path.write_text("ISO 2768-m\nPart,Nominal,Op,Ned\na,50,0.02,-0.01\n")
     assert "upper=C,lower=D" in tolopt_cli("analyze", str(path)).err
     assert tolopt_cli("analyze", str(path), "--columns", "upper=C,lower=D").status == 0
-    with pytest.raises(tolopt.InputError, match='{"upper": "C", "lower": "D"}'):
+    with pytest.raises(tolopt.InputError, match=r'{"upper": "C", "lower": "D"}'):
         tolopt.load(path)

@@ -29,6 +29,13 @@ _BESIDE = keys("word.beside_result")
 _PARTS = keys("word.part")
 _FILLERS = keys("word.filler")  # These parts are often named after the gap that they fill.
 _EXTENTS = keys("word.extent")
+INTERFERENCE = keys("word.interference")
+_BESIDE_INTERFERENCE = DEMANDS.union(
+    *(
+        keys(f"word.{entry}")
+        for entry in ("min", "max", "part", "beside_limit", "beside_interference")
+    )
+)
 _REMARK = re.compile(
     r"(?i)#\s|(?:notes?|comments?|remarks?|date|rev|revision|author|source|page"
     r"|(?:prepared|checked|approved|drawn|created|exported|generated)(?: by| on)?)\s*(?::|$)"
@@ -190,6 +197,27 @@ def mentions_gap(label: str) -> bool:
 def is_gap(label: str) -> bool:
     """Return whether the label names a gap and no part, as "Axial end play" does."""
     return mentions_gap(label) and set(words_of(label)) <= GAP | _WHERE
+
+
+def names_interference(label: str) -> bool:
+    """Return whether the label names a negative gap, as "Max overlap" and "Seal squeeze" do."""
+    words = set(words_of(label))
+    return bool(words & INTERFERENCE) and words <= INTERFERENCE | _BESIDE_INTERFERENCE
+
+
+def methods_in(text: str) -> set[str]:
+    """Return which of "worst_case" and "rss" the text mentions."""
+    words = set(words_of(text))
+    return {method for method in ("worst_case", "rss") if words & keys(f"word.{method}")}
+
+
+def method_named(text: str) -> str | None:
+    """Return the method if the text names one and nothing else, as "Worst-case analysis" does."""
+    if method := meaning("method", text):
+        return method
+    methods, words = methods_in(text), set(words_of(text))
+    plain = words <= (METHODS - keys("word.modified")) | keys("word.beside_method")
+    return methods.pop() if plain and len(methods) == 1 else None
 
 
 def is_demand(label: str) -> bool:

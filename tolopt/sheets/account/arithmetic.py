@@ -25,12 +25,16 @@ class UsualFormulas:
     def __init__(self, terms: Sequence[StackTerm]) -> None:
         self.terms = terms
 
-    def explain(self, values: Floats, rounding: Floats, percent: bool) -> bool:
-        """Return whether a formula gives these values. NaN stands for an empty cell."""
+    def explain(self, values: Floats, rounding: Floats, percent: bool, converted: bool) -> bool:
+        """Return whether a formula gives these values. NaN stands for an empty cell.
+
+        Only with `converted` may they be in another unit. Otherwise a thermal growth of a
+        thousandth of each size would pass for the sizes in metres.
+        """
         shown = ~np.isnan(values) & (values != 0)  # A column for one sign has 0 for the other.
         values, rounding = values[shown], rounding[shown]
         with np.errstate(all="ignore"):
-            for formula, ratios in self._catalogue(percent):
+            for formula, ratios in self._catalogue(percent, converted):
                 for ratio in ratios:
                     if _equal(values, formula[shown] * ratio, rounding).all():
                         return True
@@ -45,7 +49,9 @@ class UsualFormulas:
         columns = {name: np.array([getattr(t, name) for t in self.terms], float) for name in names}
         return columns | {"factor": np.array([term.factor or 0 for term in self.terms], float)}
 
-    def _catalogue(self, percent: bool) -> Iterator[tuple[Floats, Sequence[float]]]:
+    def _catalogue(
+        self, percent: bool, converted: bool
+    ) -> Iterator[tuple[Floats, Sequence[float]]]:
         own = self._columns
         factor, count, band, nominal = own["factor"], own["count"], own["band"], own["nominal"]
         for weight in (np.ones_like(factor), abs(factor)):
@@ -67,7 +73,7 @@ class UsualFormulas:
             abs(factor) * count,
         ):
             for length in self._lengths(weight):
-                yield length, _UNIT_RATIOS
+                yield length, _UNIT_RATIOS if converted else (1,)
                 yield np.cumsum(length), (1,)
             for width in (band, band / 2, own["sigma"]):
                 square = (weight * width) ** 2

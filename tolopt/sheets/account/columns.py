@@ -151,7 +151,8 @@ def _are_explained(
         return True
     # A few round numbers match some formula by chance, unless the heading suggests one.
     telling = calculated or len(set(given)) > 2
-    return telling and formulas.explain(values, rounding, percent)
+    converted = calculated or title.unit not in (None, stack.unit)
+    return telling and formulas.explain(values, rounding, percent, converted)
 
 
 def _suggests_formula(title: ColumnHeading) -> bool:

@@ -9,6 +9,7 @@ from itertools import groupby
 
 from tolopt.sheets import words
 from tolopt.sheets.account.columns import is_harmless, is_unheaded_column
+from tolopt.sheets.account.conditions import unapplied_condition
 from tolopt.sheets.account.labelled import LabelledNumber, split_rows
 from tolopt.sheets.account.remarks import has_warning, lengths_in
 from tolopt.sheets.account.results import NOMINAL, RSS, WORST_CASE, StackResults
@@ -24,6 +25,7 @@ from tolopt.tables.vocabulary import keys
 # These settings are found inside a longer text, whose other words still need an account.
 _FOUND_IN_TEXT = ("units", "title", "ISO 2768")
 _EXCEPTION = re.compile(r"(?i)\b(?:except|excluding|add|per side)\b|[124-9] ?(?:σ|sigma)")
+_BOUNDED = re.compile(r"(?i)(?:[<>≤≥]|\b(?:least|most|than|under|over|above|below|min|max)) ?[.\d]")
 _MOST_NAMED = 5
 _MOST_NEIGHBOURS = 20
 # A limit that lies more worst cases than this from the stack points to a misread stack.
@@ -51,6 +53,7 @@ class OutsideAccount:
         self.references = {row.number for row in left_out.get(REFERENCE, [])}
         self.parts = {term.row.number for term in self.stack.terms}
         self.first_part, self.last_part = min(self.parts), max(self.parts)
+        self.limits = [self.stack.requirement.get(side) for side in ("min", "max")]
         everyone = [self.stack, *(each.stack for each in self.others)]
         self.applied = {row for each in everyone for row in each.note_rows}
         self.settings: dict[int, list[Setting]] = {}
@@ -59,7 +62,8 @@ class OutsideAccount:
 
     def run(self) -> set[int]:
         """Add the notices and the caveats, and return the rows that were taken as limits."""
-        numbers, prose = split_rows(self._rows(), self.stack.context.numbers)
+        rows = self._rows()
+        numbers, prose = split_rows(rows, self.stack.context.numbers)
         tally = _Tally()
         for _, group in groupby(numbers, key=lambda shown: shown.row):
             row = list(group)
@@ -70,6 +74,7 @@ class OutsideAccount:
         for number, text in prose:
             if self._prose_matters(number, text, number in labelled):
                 tally.unexplained.setdefault(number, text)
+        self._name_conditions(rows, numbers, tally)
         limits = _take_as_limits(self.results, list(tally.differing))
         if limits:
             tally.differing.clear()
@@ -95,6 +100,20 @@ class OutsideAccount:
         ]
         return [row for _, row in sorted({row.number: row for row in rows}.items()) if row.filled()]
 
+    def _name_conditions(
+        self, rows: Sequence[Row], numbers: Sequence[LabelledNumber], tally: _Tally
+    ) -> None:
+        compared = (each for each in numbers if not self._was_read(each))
+        labels = {each.heading for each in compared if not self._is_harmless(each)}
+        labels |= {each.nearest for each in numbers}
+        results_above = any(row < self.first_part for own in tally.agreed.values() for row in own)
+        for row in rows:
+            is_input = row.number < self.first_part and not results_above
+            if doubt := unapplied_condition(self.stack, row, labels, is_input):
+                text = ", ".join(row.text(column) for column in row.filled())
+                self.findings.caveat(f"{_named(row.number, text)} {doubt}")
+                tally.unexplained.pop(row.number, None)
+
     def _was_read(self, shown: LabelledNumber) -> bool:
         if shown.row in self.applied:
             return True
@@ -116,7 +135,8 @@ class OutsideAccount:
         label = set(words.words_of(shown.words))
         named = [shown.nearest.partition(":")[0], shown.heading]
         if any(text and words.meaning("harmless", heading(text).stem) for text in named):
-            return True
+            bounded = words.mentions_gap(shown.label) and _BOUNDED.search(f"{shown.label} 0")
+            return not bounded or shown.number.value in self.limits
         if label & keys("word.unchecked") and words.DEMANDS.isdisjoint(label):
             return True
         if label and label <= keys("word.sigma") | {"level", "n", "k"} and shown.number.value == 3:
@@ -171,10 +191,14 @@ class OutsideAccount:
                 return False
         if number in self.applied:
             return bool(_EXCEPTION.search(text))
-        if words.is_summary(text) or words.meaning("harmless", text.partition(":")[0]):
+        # A limit may stand in a sentence under any label, such as "Purpose".
+        harmless = words.meaning("harmless", text.partition(":")[0]) and not words.mentions_gap(
+            text
+        )
+        if words.is_summary(text) or harmless:
             return False
         title = any(setting.label == "title" for setting in own) or text == self.stack.region.name
-        lengths = lengths_in(text, decimals=not title)
+        lengths = lengths_in(text, decimals=not title or bool(_BOUNDED.search(text)))
         if any(not self._is_figure(value, text, is_label) for value in lengths):
             return True
         # A label's unit belongs to its own number, which has been compared.
@@ -183,7 +207,9 @@ class OutsideAccount:
         )
 
     def _is_figure(self, value: float, text: str, is_label: bool) -> bool:
-        """Return whether a number in a sentence is one of the results, or a factor on the RSS."""
+        """Return whether a number in a sentence is a result, a limit or a factor on the RSS."""
+        if words.mentions_gap(text) and value in self.limits:
+            return True
         own, middle = self.results, self.results.sums.middle
         figures = (own.sums.nominal, own.worst, middle - own.worst, middle + own.worst)
         result = words.mentions_result(text) and words.DEMANDS.isdisjoint(words.words_of(text))

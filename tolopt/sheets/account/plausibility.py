@@ -10,6 +10,7 @@ from tolopt.sheets.find.outline import RoughLoop
 from tolopt.sheets.roles import FACTORS, SIZES, VALUES, has_any
 from tolopt.sheets.rows.classify import NOTE
 from tolopt.sheets.rows.stack import ParsedStack
+from tolopt.sheets.rows.terms import RunningSums
 from tolopt.tables.cells import quoted, row_list
 from tolopt.tables.headers import describe, key_of
 from tolopt.tables.measures import spelled_unit
@@ -24,6 +25,7 @@ _SUSPECT_BAND = 2
 def check_plausibility(stack: ParsedStack) -> None:
     checks = (
         _directions,
+        _reversed,
         _scale,
         _diameters,
         _counts,
@@ -51,6 +53,20 @@ def _directions(stack: ParsedStack) -> str | None:
     gap = sizes[-1] - sum(sizes[:-1])
     if 1e-9 * sizes[-1] < gap <= _NEARLY_CLOSED * sizes[-1]:
         return "with no directions, all sizes were added, but the largest nearly equals the rest"
+    return None
+
+
+def _reversed(stack: ParsedStack) -> str | None:
+    """Name a negative sum whose limits are those of a positive one."""
+    requirement = stack.requirement
+    middle = RunningSums.of(stack.terms, requirement["unit"]).middle
+    low, high = requirement.get("min"), requirement.get("max", 0)
+    fits = low is None or 0 <= low <= -middle <= high
+    if middle < -1e-9 * high and high > 0 and fits:
+        return (
+            f"the sum is {middle:.6g} but its upper limit is positive, so the signs may be "
+            'reversed; reverse them, or give a negative "Min" too'
+        )
     return None
 
 

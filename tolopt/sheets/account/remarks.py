@@ -24,7 +24,7 @@ from tolopt.tables.cells import quoted, row_list
 from tolopt.tables.headers import describe
 from tolopt.tables.measures import spelled_unit
 from tolopt.tables.numbers import plain_signs
-from tolopt.tables.vocabulary import alternatives
+from tolopt.tables.vocabulary import alternatives, spellings
 
 _SUBJECT = r"all|this|row|dim\w*|sizes?|nominals?|tol\w*|dev\w*|values?|units?"
 _STATEMENT = re.compile(rf"(?i)\W*(?:(?:{_SUBJECT}|is|are|and|given|in)\W+)*([^\W\d]+)\W*")
@@ -38,7 +38,8 @@ _COUNT = re.compile(
     rf"|(?:stack|pack|set) of {_SEVERAL}"
     rf"|{_SEVERAL} ?(?:[x×]|{alternatives('word.pieces')}))(?![\w.,]| \d)"
     rf"|^{_SEVERAL} (?:(?:per|used|in the)\b|(?:[a-z]+ )?[a-z]{{3,}}(?<!s)s\b)"
-    rf"|[a-z]{{3}}(?<!s)s \({_SEVERAL}\)|\(each\)|\b{_SEVERAL} (?:of these|per assembly)"
+    rf"|[a-z]{{3}}(?<!s)s \({_SEVERAL}\)|\(each\)|\b{_SEVERAL} (?:of these|per [a-z]{{3}})"
+    rf"|\b{_SEVERAL} (?:{'|'.join(spellings('word.part'))})s\b"
 )
 _VARIANT = re.compile(r"(?i)[ ,(-]{1,3}(?:rev\.? ?\w{1,2}|v\d|variant \w+|old|new|proposed)\)?$")
 _SIGMAS = re.compile(r"(?i)(?<![\d.,])(?!3 ?-?(?:σ|sigma))(?:\d[\d.,]*|one|two|six) ?-?(?:σ|sigma)")

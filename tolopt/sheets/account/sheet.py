@@ -51,8 +51,23 @@ def account_for_sheet(
             account_for_remarks(stack, account_for_columns(stack))
             check_plausibility(stack)
             _list_rows_left_out(stack, applied, OutsideAccount(own, results).run(), findings)
+    _account_for_foot(stacks, names, findings)
     for grid in others:
         _account_for_other_sheet(grid, findings)
+
+
+def _account_for_foot(
+    stacks: Sequence[ParsedStack], names: Sequence[str], findings: Findings
+) -> None:
+    """Name a method or a target at the foot of the sheet, which may be meant for every stack."""
+    if all(stack.settings.criteria() for stack in stacks):
+        return
+    for setting in stacks[-1].settings.criteria():
+        if setting.row > stacks[-1].terms[-1].row.number:
+            findings.caveat(
+                f"row {setting.row} ({quoted(setting.label)}) was applied only to "
+                f"{quoted(names[-1])}; move it above the first title, or under its stack's title"
+            )
 
 
 def _rows_of(stack: ParsedStack) -> str:

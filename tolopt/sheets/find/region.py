@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,9 @@ from tolopt.sheets import words
 from tolopt.sheets.find import outline
 from tolopt.tables.cells import Row
 from tolopt.tables.table import DataTable
+
+# The digits of a value, as in "Target Cpk, 1.67", do not name "Stack 1".
+_VALUE = re.compile(r"\d{0,9}[.,]\d+|(?:^|[:=<>≤≥±])[-+ ]*\d+(?:[.,]\d+)?")
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class StackRegion:
 
 def named_in(row: Row, regions: Sequence[StackRegion]) -> int | None:
     """Return the index of the one stack whose name stands in the row, if there is one."""
-    label = {word for at in row.filled() for word in words.words_of(row.text(at))}
+    label = {word for at in row.filled() for word in words.words_of(_VALUE.sub("", row.text(at)))}
     names = [set(words.words_of(region.name or "")) - words.GAP for region in regions]
     named = [index for index, name in enumerate(names) if name and name <= label]
     return named[0] if len(named) == 1 and not outline.title_of(row) else None

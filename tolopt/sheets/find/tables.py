@@ -236,4 +236,6 @@ def _is_other_header(row: Row, header: Sequence[Row], roles: dict[str, int]) -> 
         return False
     worded = any(re.match(r"[^\W\dØøΦφ]", row.text(column)) for column in columns)
     note = outline.title_of(row) or words.is_remark(texts[0])
-    return worded and not note and not _is_among(row, header)
+    method = words.method_named(texts[1]) and not words.methods_in(texts[0])
+    setting = len(texts) == 2 and (method or words.meaning("setting", texts[0]) == "units")
+    return worded and not (note or setting) and not _is_among(row, header)

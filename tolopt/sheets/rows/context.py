@@ -45,6 +45,8 @@ class StackContext:
         How each role was read, in the words of the notice.
     descriptive
         The rows whose process is only a remark.
+    reversed_directions
+        The cells, such as "left", to which the sheet's sign convention gives the other sign.
     """
 
     table: DataTable
@@ -56,6 +58,7 @@ class StackContext:
     ours: bool
     meanings: dict[str, str] = field(default_factory=_MEANINGS.copy)
     descriptive: list[int] = field(default_factory=list)
+    reversed_directions: Collection[str] = ()
 
     def marks_of(self, row: Row) -> RowMarks:
         return self.marks.get(row.number, NO_MARKS)

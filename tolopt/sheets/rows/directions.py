@@ -61,7 +61,7 @@ def _is_added(stack: StackContext, row: Row) -> bool:
 def _factor(stack: StackContext, row: Row, role: str) -> float:
     cell = stack.table.cell(row, role)
     if sign := direction_of(cell):
-        return sign
+        return -sign if stack.table.text(row, role) in stack.reversed_directions else sign
     if role == "direction":
         letter = column_letter(stack.table.roles[role])
         with stack.table.at(row, role):

@@ -22,10 +22,12 @@ from tolopt.tables.other_units import (
     units_in_cell,
 )
 from tolopt.tables.table import DataTable
+from tolopt.tables.vocabulary import keys
 from tolopt.units import is_length
 from tolopt.views.numbers import unit_word
 
 _MEASURED = (*VALUES, *BOUNDS, *NOMINALS, "sigma", "process_mean")
+_LENGTH_WORDS = (keys("heading.extent") - {"nom", "size"}) | keys("role.dimension") | {"distance"}
 
 
 def with_other_units(stack: StackContext, rows: Sequence[Row], stated: str | None) -> StackContext:
@@ -86,7 +88,7 @@ def _are_units(stack: StackContext, letters: dict[str, str], texts: Sequence[str
     is_initial = stem.startswith(letter.lower())
     if letter in USUAL_LETTERS and (not is_initial or any(marks.percent for marks in others)):
         return True
-    if letter in "NVAWJgs" and stem.startswith(("nom", "val")):
+    if stem not in _LENGTH_WORDS:
         stack.findings.caveat(
             f"the {quoted(letter)} in {table.column_name(role)} was taken for a symbol and the "
             f"sizes for lengths; {named_option('units')} ({letter} or mm) settles it"

@@ -121,11 +121,16 @@ def _sign_rule(
     says_minus = bool(re.search("-|minus|负|負|マイナス", stack.table.heading(roles[0]).key))
     if negative or len(unsigned) < len(positive):
         signed = next(p for p in pairs if p.low < 0 or (p.low > 0 and p not in unsigned))
-        # Under "-tol", a negative number may be a lower deviation that lies above the nominal.
-        turned = says_minus and negative and all(-pair.low < pair.high for pair in negative)
-        if doubtful := (not_signed or (unsigned if turned else [])):
-            cause = f"may lack its minus, as row {signed.row.number} is written with a sign"
+        cause = f"may lack its minus, as row {signed.row.number} is written with a sign"
+        # Under "-tol", a number without a sign is as likely to be an amount below the nominal.
+        if doubtful := (not_signed or (unsigned if says_minus else [])):
             _stop(stack, roles, doubtful[0], cause)
+        # Few sizes lie wholly above their nominal, so it is odd if most of them do.
+        if 2 * len(unsigned) > len(pairs):
+            stack.findings.caveat(
+                f"row {unsigned[0].row.number}, {stack.table.column_name(roles[0])} {cause}; "
+                "write the sign of each deviation"
+            )
         return "signed"
     if not not_signed and not says_minus:
         _stop(stack, roles, positive[0], "may lie above the nominal or below it")

@@ -14,9 +14,11 @@ from tolopt.sheets.rows import notes, other_units
 from tolopt.sheets.rows.annotations import without_marks
 from tolopt.sheets.rows.classify import NOTE, ClassifiedRows, classify_rows
 from tolopt.sheets.rows.context import StackContext
+from tolopt.sheets.rows.conventions import with_convention
 from tolopt.sheets.rows.defaults import GeneralTolerances, with_defaults
 from tolopt.sheets.rows.dimensions import read_terms
 from tolopt.sheets.rows.geometric import check_zones
+from tolopt.sheets.rows.interference import with_limits_on_sum
 from tolopt.sheets.rows.nominals import with_shared_bands
 from tolopt.sheets.rows.scatter import with_scatter
 from tolopt.sheets.rows.sizes import option_unit, sheet_unit, stated_unit, written_size
@@ -57,7 +59,7 @@ class ParsedStack:
     requirement
         The keys of the `[[requirement]]`, except for its stack. They always include its unit.
     note_rows
-        The rows whose notes on tolerances were applied.
+        The rows whose notes on tolerances or signs were applied.
     """
 
     region: StackRegion
@@ -142,6 +144,7 @@ class _StackReader:
         sizes = with_trailing_units(stack, sizes, stated_unit(stack, settings, options.units))
         unit = sheet_unit(stack, settings, self._of_parts(sizes), options.units)
         notes.check_drawn_units(stack, noted.unit, sizes, unit)
+        stack, conventions = with_convention(stack, parts, [*shared, *self.outside()])
         terms = read_terms(stack, rows, [size for _, size in sizes], unit)
         general = GeneralTolerances(
             title_block,
@@ -154,7 +157,7 @@ class _StackReader:
             check_zones(stack, terms)
         requirement = self._requirement(stack, terms, unit)
         stack.findings.notices += stack.numbers.notices(self.cells)
-        applied = noted.rows() | title_block.rows
+        applied = noted.rows() | title_block.rows | conventions
         return ParsedStack(self.region, stack, settings, rows, terms, unit, requirement, applied)
 
     def _notes(self, shared: Sequence[Row]) -> tuple[ToleranceNotes, TitleBlock]:
@@ -194,9 +197,10 @@ class _StackReader:
                 stack.findings.notices.append("the factors are taken as mm for each unit of angle")
         elif not stated and is_angle(base_unit(unit)):
             own = next((term.unit for term in terms if not is_angle(term.unit)), unit)
-        keys = self.settings.requirement(numbers, base_unit(own), own)
+        keys = self.settings.requirement(numbers, base_unit(own), own, stack.ours)
         self.settings.check_unread([*self.region.common, *stack.table.above])
-        return keys | {"unit": base_unit(own)}
+        keys["unit"] = base_unit(own)
+        return with_limits_on_sum(keys, self.settings, terms, stack.findings)
 
     def _account_for_units(
         self, stack: StackContext, terms: Sequence[StackTerm], unit: str

@@ -21,12 +21,16 @@ from tolopt.sheets.settings.limits import (
 from tolopt.sheets.words import (
     DEMANDS,
     GAP,
+    INTERFERENCE,
     PLACEHOLDERS,
     is_demand,
     is_gap,
     is_guarded,
     meaning,
     mentions_gap,
+    method_named,
+    methods_in,
+    names_interference,
     unguarded,
     unit_named,
     words_of,
@@ -50,11 +54,12 @@ from tolopt.views.numbers import unit_word
 _LABELS = vocabulary.meanings("setting")
 _SIDES = {side: vocabulary.keys(f"word.{side}") for side in ("min", "max")}
 _BESIDE = GAP | DEMANDS | vocabulary.keys("word.beside_limit")
-_LENGTHS = ("min", "max", "band", "plus_minus")
+INTERFERENCES = {side: f"{side}_interference" for side in _SIDES}
+_LENGTHS = ("min", "max", "band", "plus_minus", *INTERFERENCES.values())
 _TARGETS = ("cp", "cpk", "max_ppm", "loss", "sigma_level", "scrap_cost")
 _PIECES = ("nominal", "tolerance", "upper", "lower")
 _NOT_BELOW = ("requirement", "name", *_PIECES)
-_METHODS = vocabulary.meanings("method")
+_METHOD_LABEL = vocabulary.keys("word.beside_method")
 _LIMIT_KEYS = (*_LENGTHS, "requirement", *_PIECES)
 _SHEET_WIDE = ("units", "title_units", "general_tolerance", "currency", "volume")
 _GENERAL = re.compile(r"2768(?:[-‐–] ?1)?[-‐–:, ]*(?:class )?([fmcv])(?:[HKL](?:-E)?)?\b", re.I)
@@ -75,6 +80,7 @@ class SheetSettings:
     stack_name: str = ""
     found: dict[str, Setting] = field(default_factory=dict)
     used_rows: set[int] = field(default_factory=set)
+    methods_below: dict[str, Setting] = field(default_factory=dict)
 
     def inherit(self, common: SheetSettings, limits: bool) -> None:
         """Take the units that this stack lacks, and with `limits` also the limits and target."""
@@ -97,6 +103,10 @@ class SheetSettings:
 
     def is_label(self, text: str) -> bool:
         return self._key(text) is not None
+
+    def criteria(self) -> list[Setting]:
+        """Return the method and the targets."""
+        return [setting for key, setting in self.found.items() if key in (*_TARGETS, "method")]
 
     def side_of(self, label: str) -> str | None:
         """Return "min" or "max" if the label could be that of a limit."""
@@ -124,9 +134,15 @@ class SheetSettings:
             return
         taken: Cell = ""
         for label, cell in labelled_cells(row):
-            key = None if cell_text(taken).startswith(label) else self._key(label)
+            key = None if cell_text(taken).startswith(label) else self._key(label, cell)
             if key and not self._is_value(key, label, cell):
                 continue
+            if key == "method" and sum(bool(method_named(str(c))) for c in row.cells) > 1:
+                continue  # These are the headings of results.
+            if key == "method" and demands_only:
+                method = method_named(cell_text(cell)) or ""
+                self.methods_below[method] = Setting(row.number, label, cell)
+                self.used_rows.add(row.number)
             if key is None and is_gap(label) and not demands_only and _gives_limits(row, cell):
                 key = "requirement"
             taken = cell if key else ""  # A value is not the next label.
@@ -169,7 +185,10 @@ class SheetSettings:
         """Return whether the cell holds a value for the label. In "Unit: gearbox" it does not."""
         text = cell_text(cell)
         if key == "method":
-            return key_of(text) in _METHODS
+            return method_named(text) is not None
+        if key in INTERFERENCES.values():  # A preload may be a force, and a squeeze a percentage.
+            other = "%" in label or is_other(unit_in_heading(label).unit or "mm")
+            return is_number(cell) and not other
         if key == "units":
             return bool(_unit(text)) or (key_of(label) == "units" and not is_number(cell))
         if key == "general_tolerance":
@@ -192,7 +211,9 @@ class SheetSettings:
 
     def _read_across(self, row: Row, below: Row) -> bool:
         """Read labels in one row with their values in the next."""
-        labels = {column: self._key(row.text(column)) for column in row.filled()}
+        labels = {
+            column: self._key(row.text(column), below.cell(column)) for column in row.filled()
+        }
         known = [column for column, key in labels.items() if key in (*_LENGTHS, *_TARGETS)]
         if "nominal" in labels.values():
             known += [column for column, key in labels.items() if key in _PIECES]
@@ -201,12 +222,16 @@ class SheetSettings:
         if not all(is_number(below.cell(column)) for column in known):
             return False
         for column, key in labels.items():
-            if key and below.text(column):
+            unknown = key == "method" and not method_named(below.text(column))
+            if key and below.text(column) and not unknown:
                 self._add(key, Setting(below.number, row.text(column), below.cell(column)))
         self.used_rows.add(row.number)
         return True
 
-    def _key(self, label: str) -> str | None:
+    def _key(self, label: str, cell: Cell = "") -> str | None:
+        """Return what a label gives. "Analysis" gives a method or a name, as its `cell` shows."""
+        if cell and _METHOD_LABEL.issuperset(words_of(label) or "?") and method_named(str(cell)):
+            return "method"
         title = heading(label)
         if key := _LABELS.get(title.key) or _LABELS.get(title.stem) or meaning("setting", label):
             return key
@@ -214,6 +239,8 @@ class SheetSettings:
         named = {w for key in ("title", "stack") for w in words_of(self.text(key) or "")}
         named.update(words_of(self.stack_name))
         for side, marks in _SIDES.items():
+            if words & marks and names_interference(" ".join(words - (named - INTERFERENCE))):
+                return INTERFERENCES[side]
             if words & marks and words <= marks | _BESIDE | named:
                 return side
         return None
@@ -229,7 +256,8 @@ class SheetSettings:
                 earlier = self.found[key] = setting
             elif new < 2:
                 return
-        if cell_text(earlier.cell) != cell_text(setting.cell):
+        value = method_named if key == "method" else str
+        if value(cell_text(earlier.cell)) != value(cell_text(setting.cell)):
             raise InputError(
                 f"row {earlier.row} ({quoted(earlier.label)}) and row {setting.row} "
                 f"({quoted(setting.label)}) both give the {key}, and differ; remove one"
@@ -313,6 +341,17 @@ class SheetSettings:
         self._keep_name()
         self.found["requirement"] = replace(target, cell=text, plain=True)
 
+    def _settle_method(self) -> None:
+        """Take the method from below the table, or else from a title that asks for worst case."""
+        if len(self.methods_below) == 1:  # Several methods head blocks of results.
+            self._add("method", *self.methods_below.values())
+        title = self.found.get("title") or self.found.get("stack")
+        if title and not self.criteria():
+            text = cell_text(title.cell)
+            for piece in re.split(r"[:,()–—]| - ", text):
+                if methods_in(text) == {method_named(piece)} == {"worst_case"}:
+                    self.found["method"] = replace(title, cell=piece)
+
     def _keep_name(self) -> None:
         """Make room for limits where the requirement's label had only its name."""
         earlier = self.found.pop("requirement", None)
@@ -335,8 +374,10 @@ class SheetSettings:
                         f"{rows_without(row.number)}"
                     )
 
-    def requirement(self, numbers: Numbers, unit: str, bare: str) -> dict[str, Any]:
+    def requirement(self, numbers: Numbers, unit: str, bare: str, ours: bool) -> dict[str, Any]:
         """Return the requirement but for its stack, in `unit`. Bare limits are in `bare`."""
+        if not ours:
+            self._settle_method()
         keys: dict[str, Any] = {"name": self.text("name") or self.text("stack") or "stack"}
         self._join_target(numbers, bare)
         for key, setting in self.found.items():
@@ -360,12 +401,12 @@ class SheetSettings:
                 elif key in _TARGETS:
                     keys[key] = numbers.quantity(setting.cell, money=key == "scrap_cost").value
                 elif key == "method":
-                    keys[key] = _METHODS.get(
-                        key_of(cell_text(setting.cell)), cell_text(setting.cell)
-                    )
+                    keys[key] = method_named(cell_text(setting.cell))
                 elif key == "requirement":
                     stated = _stated(setting, numbers, own, unit)
-                    if stated.keys() & self.found.keys() & {"min", "max"}:
+                    if any(map(names_interference, (setting.label, stated.get("name", "")))):
+                        stated = {INTERFERENCES.get(k, k): value for k, value in stated.items()}
+                    if stated.keys() & self.found.keys() & {*_SIDES, *INTERFERENCES.values()}:
                         raise InputError("gives limits, as other rows do; remove one of them")
                     if not stated:
                         self.used_rows.discard(setting.row)
