@@ -73,6 +73,7 @@ def test_such_a_sheet_is_not_met(tolopt_cli, tmp_path):
         (above("Method,Worst case and RSS"), "may set the method"),
         (above("Approach: modified RSS"), "may set the method"),
         (below("Notes: | 1. Worst case analysis applies."), "may set the method"),
+        (below("Worst case,Method"), "may set the method"),
         (below("Must pass worst case"), "may set the method"),
         (above("Acceptance criterion,6 sigma"), "may set a target"),
         (above("Customer requires Cpk 2"), "may set a target"),
@@ -162,6 +163,7 @@ def test_limits_on_an_interference(read, text, expected):
     "text",
     [
         f"Left is positive | {LEFTWARD}",
+        "Left is positive | " + LEFTWARD.replace("left", "ｌｅｆｔ"),
         f"Positive direction,Left | {LEFTWARD}",
         f"Right to left is positive | {LEFTWARD}",
         f"Sign convention: left (+) right (-) | {LEFTWARD}",

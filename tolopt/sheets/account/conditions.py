@@ -90,7 +90,8 @@ def _asks_for_method(
             return not words.is_summary(cell) or cell != cells[0]
         if said & keys("word.worst_case"):
             named = words.is_summary(cell) or words.method_named(cell)
-            heads = named and cell == cells[0] and not is_input
+            labelled = any(words.meaning("setting", other) == "method" for other in cells)
+            heads = named and cell == cells[0] and not (is_input or labelled)
             shown = heads or len(words.methods_in(text)) > 1
             asked = ticked or _INSISTS.search(cell) or not shown
             return bool(said & words.DEMANDS or (asked and not _OUTCOME.search(text)))

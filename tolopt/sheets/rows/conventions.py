@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -28,12 +29,12 @@ def with_convention(
     table = stack.table
     roles = [role for role in FACTORS if role in table.roles]
     cells = {table.text(row, role) for row in parts for role in roles}
-    ways = {cell: _AXES[way[0].lower()] for cell in cells if (way := _way_in(cell))}
+    ways = {cell: _AXES[way[0]] for cell in cells if (way := _way_in(_plain(cell)))}
     texts = [(row.number, " ".join(row.text(c)[:300] for c in row.filled())) for row in notes]
     texts += [(row.number, table.text(row, role)) for row in table.header for role in roles]
     reverses: dict[str, bool] = {}
     applied = set()
-    for number, text in (each for each in texts if _WAY.search(_WARDS.sub("", each[1]))):
+    for number, text in (each for each in texts if _WAY.search(_plain(each[1]))):
         said = list(_statements(text))
         if ways and any(reverses.setdefault(axis, own) != own for axis, own in said):
             raise InputError(
@@ -42,7 +43,7 @@ def with_convention(
             )
         if said:
             applied.add(number)
-        elif ways and _SIGN.search(text):
+        elif ways and _SIGN.search(_plain(text)):
             stack.findings.caveat(
                 f"row {number} ({quoted(text)}) may say which way is positive, but was not "
                 'applied; word it as in "Left is positive"'
@@ -56,11 +57,15 @@ def with_convention(
     }
 
 
+def _plain(text: str) -> str:
+    return _WARDS.sub("", unicodedata.normalize("NFKC", plain_signs(text)).lower())
+
+
 def _way_in(cell: str) -> re.Match[str] | None:
     """Return the word for a way in a cell, unless the cell also has a sign, as "right (+)" has."""
     way = _WAY.search(cell)
-    known = way and way[0].lower() in _AXES
-    return way if known and direction_of(cell) and not re.search("[-+−]", cell) else None
+    known = way and way[0] in _AXES
+    return way if known and direction_of(cell) and not re.search("[-+]", cell) else None
 
 
 def _statements(text: str) -> Iterator[tuple[str, bool]]:
@@ -68,7 +73,7 @@ def _statements(text: str) -> Iterator[tuple[str, bool]]:
 
     The text counts only if it has no other words, so "Left cover - rev 1" says nothing.
     """
-    text = _WARDS.sub("", plain_signs(text).lower())
+    text = _plain(text)
     text = re.sub(r"^\W*(?:note )?\d+[.):]", "", text)
     text = re.sub(
         r"\b(?:left|right|top|bottom)[ -]to[ -](\w+)", lambda m: _ENDS.get(m[1], m[1]), text
