@@ -185,7 +185,7 @@ def test_a_stated_convention_is_applied(read, text):
         (f"Left is positive | Right is positive | {LEFTWARD}", "row 2.*contradicts"),
         (f"Max interference,0.08 | Max gap,0.01 | {INTERFERENCE}", "another row a gap"),
         (f"Min interference,0.02 | Max gap,0.01 | {CLEARANCE}", "both give the max"),
-        ("Part,Size,+Tol,-Tol | a,50,0.1,0.05 | b,15,0,-0.12", "row 2.*may lack its minus"),
+        ("Part,Size,+Tol,-Tol | a,50,0.1,0.05 | b,15,0,-0.12", "row 2.*minus.*write the sign"),
     ],
 )
 def test_contradictions_stop_the_reading(read, text, message):

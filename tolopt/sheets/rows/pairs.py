@@ -124,6 +124,13 @@ def _sign_rule(
         cause = f"may lack its minus, as row {signed.row.number} is written with a sign"
         # Under "-tol", a number without a sign is as likely to be an amount below the nominal.
         if doubtful := (not_signed or (unsigned if says_minus else [])):
+            if any(-pair.low >= pair.high for pair in negative):  # These cannot be amounts below.
+                with stack.table.at(doubtful[0].row, roles[0]):
+                    raise InputError(
+                        f"{quoted(stack.table.cell(doubtful[0].row, roles[0]))} {cause}; write the "
+                        "sign of each deviation, or if it lies above the nominal, use "
+                        f"{named_option('columns')} ({_as_signed(stack, roles)})"
+                    )
             _stop(stack, roles, doubtful[0], cause)
         # Few sizes lie wholly above their nominal, so it is odd if most of them do.
         if 2 * len(unsigned) > len(pairs):
@@ -141,6 +148,11 @@ def _has_plus(stack: StackContext, row: Row, role: str) -> bool:
     return plain_signs(stack.table.text(row, role)).lstrip("'").startswith("+")
 
 
+def _as_signed(stack: StackContext, roles: tuple[str, str]) -> str:
+    low, high = (column_letter(stack.table.roles[role]) for role in roles)
+    return assignment("lower_deviation", low, **({"upper": high} if roles[0] == "min" else {}))
+
+
 def _stop(stack: StackContext, roles: tuple[str, str], pair: ValuePair, cause: str) -> NoReturn:
     table = stack.table
     low, high = (column_letter(table.roles[role]) for role in roles)
@@ -149,7 +161,7 @@ def _stop(stack: StackContext, roles: tuple[str, str], pair: ValuePair, cause: s
         raise InputError(
             f"{quoted(table.cell(pair.row, roles[0]))} {cause}; correct it, or say what the "
             f"column holds with {named_option('columns')}: "
-            f"{assignment('lower_deviation', low, **upper)} (signed), "
+            f"{_as_signed(stack, roles)} (signed), "
             f"{assignment('lower_magnitude', low, **upper)} (below nominal) or "
             f"{assignment('min', low, max=high)} (limits)"
         )
