@@ -17,16 +17,15 @@ from tolopt.allocation.formulation import Candidate, CandidateInterrupted, Formu
 from tolopt.allocation.infeasibility import conflicts_of
 from tolopt.allocation.options import SolverName, SolverOptions
 from tolopt.allocation.process_search import cheapest
+from tolopt.allocation.remarks import remarks_on
 from tolopt.allocation.result import Allocation, AllocationDetails
 from tolopt.allocation.size_ranges import best_over_size_ranges
 from tolopt.analysis import verify as monte_carlo
-from tolopt.analysis.tables import listing
 from tolopt.criteria.registry import criteria_of
 from tolopt.errors import InfeasibleError, InputError, Interrupted, SolverError
 from tolopt.evaluation.evaluator import DesignEvaluator
 from tolopt.model.model import Model
 from tolopt.problem.problem import Problem, model_with_requirements
-from tolopt.standards.iso286 import fixed_end
 
 _INTERRUPTED = "the search was interrupted"
 
@@ -206,7 +205,7 @@ def _allocation(
         solver_stages=tuple(options.stages),
         indicative=space.indicative,
         initial_problem=problem,
-        notices=(*problem.notices, *space.notices, *_remarks(best)),
+        notices=(*problem.notices, *space.notices, *remarks_on(best)),
         _details=AllocationDetails(
             problem,
             model,
@@ -230,60 +229,3 @@ def _best_so_far(
         return None
     best.formulation.options.record(best.solution.stages)
     return _allocation(problem, model, replace(best, reason=_INTERRUPTED), restrictions)
-
-
-def _remarks_on_bands(best: Candidate) -> list[str]:
-    formulation, variables = best.formulation, best.formulation.model.variables
-    columns, bands = best.plan.columns[: len(variables)], best.solution.bands[: len(variables)]
-    is_usual = not np.count_nonzero(best.kept) and np.count_nonzero(bands) == len(bands)
-    if is_usual and all(v.locked or v.options[0].cost for v in variables):
-        return []
-    free = best.conic.lower[columns] < best.conic.upper[columns]
-    kept = best.kept[columns] | [not v.locked and not v.has_cost for v in variables]
-    given = np.maximum(formulation.model.design.bands, formulation.lower[columns])
-    widened = kept & (bands > 1.9 * given)
-    unbounded = "no requirement bounds {}, and there is no max_band, so the band is "
-    groups = {
-        unbounded + "kept": kept & ~widened,
-        unbounded + "only doubled until its anchor has moved the mean far enough": widened,
-        "the band of {} is zero, which no shop can hold; give a min_band": free & (bands == 0),
-    }
-    return [
-        text.format(listing([variables[index].name for index in np.flatnonzero(which)]))
-        for text, which in groups.items()
-        if which.any()
-    ]
-
-
-def _remarks_on_classes(best: Candidate) -> list[str]:
-    """Say which ISO classes were resized about their middles, though their letters fix one end."""
-    ends: dict[str, list[str]] = {}
-    for own in best.formulation.model.variables:
-        iso_class = own.given_limits.iso_class
-        if (
-            iso_class
-            and not own.locked
-            and own.anchor == "middle"
-            and (end := fixed_end(iso_class))
-        ):
-            ends.setdefault(end, []).append(own.name)
-    return [
-        f"the band of {listing(names)} changes about its middle, whereas an ISO class of the same "
-        f'letter keeps its {end} limit; to find the cheapest such class, give anchor = "{end}"'
-        for end, names in ends.items()
-    ]
-
-
-def _remarks(best: Candidate) -> list[str]:
-    formulation = best.formulation
-    remarks = [
-        *_remarks_on_bands(best),
-        *_remarks_on_classes(best),
-        *filter(None, [best.no_prices]),
-    ]
-    if formulation.options.solver == "pyomo" and "pyomo" not in formulation.options.stages:
-        remarks.append(
-            "no Pyomo model was built, because there are no processes, steps or IT grades to "
-            f"choose among; the {best.solution.solver} solver found the bands"
-        )
-    return remarks

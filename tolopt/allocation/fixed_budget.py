@@ -18,7 +18,7 @@ from tolopt.allocation.process_search import cheapest
 from tolopt.criteria.base import RequirementCriterion
 from tolopt.criteria.capability import Cp
 from tolopt.criteria.registry import criterion_of
-from tolopt.criteria.worst_case import WorstCaseRange
+from tolopt.criteria.scrap import MaxPpm
 from tolopt.errors import Conflict, InfeasibleError, InputError, about
 from tolopt.evaluation.cost import dimension_cost
 from tolopt.evaluation.evaluator import DesignEvaluator
@@ -70,6 +70,12 @@ def best_within(
     with about(f'requirement "{name}"'):
         unit = own.graded(1.0, DesignEvaluator(model))
 
+    # A narrow range may lie outside the limits, and a high Cpk may go with too much scrap.
+    may_miss = isinstance(own, MaxPpm) and own in formulation.inexact
+    may_miss |= not own.takes_value and bool(model.movable.any())
+    if may_miss and cheapest(formulation, 4 * abs(budget)).cost <= budget:
+        others = list(formulation.criteria)
+
     def at(strictness: float) -> Formulation:
         value = unit.value * strictness if own.takes_value else unit.value / strictness
         criteria = [*(replace(unit, index=index, value=value) for index in indices), *others]
@@ -80,24 +86,11 @@ def best_within(
     best = _strictest(at, budget, precision)
     if best is None:
         raise InfeasibleError(_too_little(cheapest(at(2.0**-_DOUBLINGS)), budget, name))
-    if not own.takes_value and model.movable.any():
-        best = _within_limits(best, formulation, budget)
     value = next(c.value for c in best.formulation.criteria if isinstance(c, RequirementCriterion))
     best = replace(best, strictness=value if own.takes_value else 1 / value)
     if not own.takes_value:
         return best, FixedBudget(budget, name, "worst_case")
     return best, FixedBudget(budget, name, "cp" if isinstance(own, Cp) else "cpk")
-
-
-def _within_limits(best: Candidate, given: Formulation, budget: float) -> Candidate:
-    """Move the free nominals so that the narrowest worst case lies within its limits, if it can."""
-    widths = [
-        replace(own, value=own.value * (1 + 2e-6))
-        for own in best.formulation.criteria
-        if isinstance(own, WorstCaseRange)
-    ]
-    found = cheapest(Formulation(given.space, given.options, [*widths, *given.criteria]))
-    return found if found.cost <= budget else best
 
 
 def _strictest(

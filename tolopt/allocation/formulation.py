@@ -101,8 +101,14 @@ class Formulation:
         self.inexact: list[Criterion] = []
         exact: list[list[list[ConicRow]]] = []
         combinations = 1
+        # A band that is relative to a free nominal is a product of two variables.
+        scaled = {at for at in free.dimensions.tolist() if self.model.relative[at]}
         for criterion in self.criteria:
-            found = None if criterion in inexact else criterion.exact_choices(table)
+            is_scaled = scaled and any(
+                not scaled.isdisjoint(self.model.responses[at].dimensions.tolist())
+                for at in criterion.responses
+            )
+            found = None if is_scaled or criterion in inexact else criterion.exact_choices(table)
             if found is None or combinations * len(found) > MOST_CHOICES:
                 self.inexact.append(criterion)
             else:

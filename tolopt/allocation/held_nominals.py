@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -16,38 +17,31 @@ from tolopt.allocation.process_search import cheapest
 from tolopt.allocation.size_ranges import best_over_size_ranges
 from tolopt.errors import InfeasibleError, InputError, SolverError
 from tolopt.evaluation.evaluator import DesignEvaluator
+from tolopt.evaluation.response import ResponseEvaluator
+from tolopt.model.functions.shim import Shimmed
 from tolopt.model.model import Model
 from tolopt.problem.problem import Problem, model_of
 from tolopt.views import numbers
 
 _ROUNDING_COST = 2e-3  # Rounder nominals may cost this share more.
+_FEW_NOMINALS = 3  # With more, to round them all the other way seldom helps.
 _WORTH_SAYING = 0.02  # Advice must save this share of the cost.
 _LEAST_SHARE = 0.1  # Advice leaves a part at least this share of its size.
 _MOST_TRIED, _SECONDS = 3, 5.0
 
 
 def with_round_nominals(best: Candidate) -> Candidate | None:
-    """Return the design held at the roundest nominals that cost next to nothing, with bands to
-    suit.
+    """Return the best design at the roundest nominals that cost next to nothing.
 
     The result is None if not even the optimum's own nominals give such a design.
     """
-    formulation, design = best.formulation, best.model.design
-    if not len(free := formulation.nominals.dimensions.tolist()):
+    formulation = best.formulation
+    if not len(formulation.nominals.dimensions):
         return best
     options = replace(formulation.options, deadline=time.monotonic() + 2 * _SECONDS, stages={})
     space = formulation.space.with_processes(dict(enumerate(best.processes)))
-    given, tried = formulation.model.design.nominals, []
-    for digits in (1, 2, 3, 4, 5, 7, 17):
-        rounded = {}
-        for index, own in zip(free, formulation.nominals.ranges, strict=True):
-            nominal, size = (
-                float(design.nominals[index]),
-                min(design.bands[index], own.high - own.low),
-            )
-            short = round(nominal, numbers.decimals_for(size or abs(nominal) or 1, digits))
-            is_exact = own.is_discrete or nominal == given[index]
-            rounded[index] = nominal if is_exact else min(max(short, own.low), own.high)
+    tried = []
+    for rounded in _roundings(best):
         if rounded not in tried:
             tried.append(rounded)
             held = formulation.over(space.with_nominals(rounded), options)
@@ -58,6 +52,27 @@ def with_round_nominals(best: Candidate) -> Candidate | None:
             if found.cost <= best.cost + _ROUNDING_COST * abs(best.cost):
                 return found
     return None
+
+
+def _roundings(best: Candidate) -> Iterator[dict[int, float]]:
+    """Yield the free nominals to ever more digits: to the nearest value, and then the other way.
+
+    An optimum often lies on a limit that the nearest value passes.
+    """
+    free, design = best.formulation.nominals, best.model.design
+    given = best.formulation.model.design.nominals
+    for digits, is_nearest in itertools.product((1, 2, 3, 4, 5, 7, 17), (True, False)):
+        rounded = {}
+        for index, own in zip(free.dimensions.tolist(), free.ranges, strict=True):
+            nominal = float(design.nominals[index])
+            size = min(design.bands[index], own.high - own.low) or abs(nominal) or 1
+            short = round(nominal, decimals := numbers.decimals_for(size, digits))
+            if not is_nearest:
+                short = numbers.toward(nominal, decimals, 1 if short < nominal else -1)
+            is_exact = own.is_discrete or nominal == given[index]
+            rounded[index] = nominal if is_exact else min(max(short, own.low), own.high)
+        if is_nearest or (len(rounded) <= _FEW_NOMINALS and digits > 1):
+            yield rounded
 
 
 @dataclass(frozen=True)
@@ -119,6 +134,16 @@ def advice_on(
     return advice
 
 
+def _mean(evaluator: ResponseEvaluator) -> float:
+    """Return a response's mean or, with a shim, its value with a size in the middle of the set."""
+    response = evaluator.response
+    if not isinstance(function := response.function, Shimmed):
+        return evaluator.moments().mean
+    selection, point = function.selection, response.middle[: function.count, None].copy()
+    point[selection.row] += (selection.sizes[0] + selection.sizes[-1]) / 2 - selection.nominal
+    return float(function.inner(point)[0])
+
+
 def _centring_moves(best: Candidate) -> Iterator[tuple[int, str, float]]:
     """Yield the dimensions that could centre a binding requirement, the most promising first."""
     model, design = best.model, DesignEvaluator(best.model)
@@ -128,13 +153,8 @@ def _centring_moves(best: Candidate) -> Iterator[tuple[int, str, float]]:
         is_costly = (
             index in binding or response.loss or response.scrap_cost or best.formulation.is_discrete
         )
-        if (
-            len(response.sides) == 2
-            and is_costly
-            and not response.is_deviation
-            and not response.function.has_jumps
-        ):
-            offset = (response.lower + response.upper) / 2 - design[index].moments().mean
+        if len(response.sides) == 2 and is_costly and not response.is_deviation:
+            offset = (response.lower + response.upper) / 2 - _mean(design[index])
             if abs(offset) > 1e-3 * (response.upper - response.lower):
                 offsets[index] = offset
     if not offsets:

@@ -19,6 +19,7 @@ from tolopt.arrays import Floats
 from tolopt.evaluation.evaluator import DesignEvaluator
 from tolopt.evaluation.failure import FailureEvent, weighted_quantile
 from tolopt.evaluation.sampling import capped_count
+from tolopt.model.functions.shim import Shimmed
 from tolopt.model.model import Model
 from tolopt.model.response import Response
 
@@ -34,6 +35,13 @@ class SampledScrap(ChanceConstraint):
     def __init__(self, model: Model, indices: Sequence[int], share: float) -> None:
         super().__init__(model, indices, share)
         self._saw_no_value = False
+
+    def response(self, model: Model, index: int) -> Response:
+        response = super().response(model, index)
+        # No derivative sees the parts that act only through the size that they call for.
+        if isinstance(own := response.function, Shimmed) and own.serves_another(response.name):
+            return replace(response, true_function=own.smoothed())
+        return response
 
     def prepare(self, design: DesignEvaluator) -> None:
         model = design.model

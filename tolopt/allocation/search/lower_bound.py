@@ -116,7 +116,8 @@ def with_lower_bound(answer: Candidate, search: LocalSearch, whole: Formulation)
         labels = (
             unmodelled or [criterion.label(model) for criterion in whole.inexact] or ["the loss"]
         )
-        reason = f"no convex model is close enough to {listing(labels)}, so a local search was used"
+        named = listing(list(dict.fromkeys(labels)))
+        reason = f"no convex model is close enough to {named}, so a local search was used"
     return replace(answer, reason=reason).with_solution(
         lower_bound=min(whole.least_cost, answer.cost)
     )

@@ -12,12 +12,11 @@ import numpy as np
 from tolopt.allocation.formulation import Formulation
 from tolopt.allocation.least_move import with_least_move
 from tolopt.allocation.search.local_search import LocalSearch
+from tolopt.allocation.search.permitted_nominals import with_permitted_nominals
 from tolopt.allocation.search.sqp import FEASIBLE
 from tolopt.allocation.search.starts import other_starts, rank
 from tolopt.arrays import Floats
-from tolopt.views.numbers import decimals_for
 
-_BEAM = 3  # So many designs are carried forward as one nominal after another is held.
 _SAME_COST = 1e-3  # Two samples put one design's cost about this far apart.
 
 
@@ -52,7 +51,7 @@ def explored(formulation: Formulation, like: LocalSearch | None = None) -> list[
                     LocalSearch(formulation, choice, other, may_be_infeasible=is_hard).explore()
                 )
         searches += own
-    return _with_permitted_nominals(formulation, searches)
+    return with_permitted_nominals(formulation, searches)
 
 
 def _near_given(formulation: Formulation) -> tuple[Floats, Floats] | None:
@@ -67,49 +66,6 @@ def _near_given(formulation: Formulation) -> tuple[Floats, Floats] | None:
     )
     reach = np.append(np.full(count, np.inf), np.where(is_curved, free.upper / 3, np.inf))
     return given - reach, given + reach
-
-
-def _with_permitted_nominals(
-    formulation: Formulation, searches: list[LocalSearch]
-) -> list[LocalSearch]:
-    """Hold the nominals that take only some values at those beside the best optimum, and search on.
-
-    Each is tried both ways in turn, and the best designs are carried forward (beam search). On a
-    grid of bands, the other nominals are rounded and held.
-    """
-    free, beam = formulation.nominals, sorted(searches, key=rank)[:1]
-
-    def held(search: LocalSearch, nominals: dict[int, float]) -> LocalSearch:
-        own = search.formulation.within(search.formulation.space.with_nominals(nominals))
-        design = search.program.model_at(search.bands).design
-        bands = design.bands / own.model.growth(design.nominals)
-        return LocalSearch(
-            own, search.program.choice, own.values_at(bands, design.nominals)
-        ).explore()
-
-    def nominal(search: LocalSearch, index: int) -> float:
-        return float(search.program.model_at(search.bands).design.nominals[index])
-
-    def rounded(search: LocalSearch, index: int) -> float:
-        value, own = nominal(search, index), free.ranges[free.dimensions.tolist().index(index)]
-        digits = decimals_for(min(search.bands[index], own.high - own.low) or 1, 3)
-        return min(max(round(value, digits), own.low), own.high)
-
-    for index, own in zip(free.dimensions.tolist(), free.ranges, strict=True):
-        if own.is_discrete:
-            width = 1 if formulation.options.time_left == 0 else _BEAM
-            found = [
-                held(s, {index: value})
-                for s in beam
-                for value in own.neighbours(nominal(s, index))[:width]
-            ]
-            searches = beam = sorted(found, key=rank)[:width]
-    if formulation.on_grid.any() and len(free.dimensions):
-        return [
-            held(s, {i: rounded(s, i) for i in s.formulation.nominals.dimensions.tolist()})
-            for s in searches
-        ]
-    return searches
 
 
 def confirm_best(searches: list[LocalSearch], cutoff: float = math.inf) -> None:

@@ -218,7 +218,8 @@ def _minimised(
     rows, exact = len(at(x).residuals), len(program.conic.margin)
     inside, elastic = np.full(rows, _INSIDE), np.zeros((rows, 0))
     # A row that nothing moves cannot be moved inside, and may lie exactly on its limit.
-    inside[:exact][np.abs(at(x).jacobian[:exact]).max(axis=1, initial=0) < 1e-12] = -1e-9
+    is_still = np.abs(at(x).jacobian).max(axis=1, initial=0) < 1e-12
+    inside[is_still] = np.where(np.arange(rows) < exact, -1e-9, -FEASIBLE / 10)[is_still]
     bounds = Bounds(*ends)
     if goal == "violation":  # One more variable bounds all the residuals.
         elastic = np.where(np.arange(rows) < exact, 1 / _EXACT_WEIGHT, 1.0)[:, None]

@@ -77,7 +77,10 @@ def _levelling_bands(evaluator: ResponseEvaluator, widest: Floats) -> dict[int, 
     slopes = np.abs(response.gradient)
     with np.errstate(all="ignore"):
         bands = np.minimum(widest[response.dimensions], _FAR * evaluator.scale / slopes)
-        wide = np.flatnonzero((slopes > 0) & (bands > 2 * response.bands))[:_MOST_PROBED]
+        is_capped = np.isfinite(widest[response.dimensions])  # Any other would grow without end.
+        wide = np.flatnonzero(is_capped & (slopes > 0) & (bands > 2 * response.bands))[
+            :_MOST_PROBED
+        ]
         if not len(wide):
             return {}
         moves = (np.arange(len(bands))[:, None] == wide) * bands[wide] / 2
