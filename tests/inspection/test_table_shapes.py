@@ -73,7 +73,7 @@ def test_balloons_of_one_name_are_kept_apart(study):
 
 def test_cavities_that_differ_get_a_caveat_under_any_limits(study):
     [caveat] = study(long_table("Cavity"), min=24.9, max=25.2).caveats
-    assert '"Cavity", whose means differ' in caveat and "by=B" in caveat
+    assert '"Cavity", whose means differ' in caveat and '{"by": "B"}' in caveat
     found = study(long_table("Cavity"), columns="by=B")
     assert found["Dia (Cavity 2)"].mean == pytest.approx(25.103) and not found.caveats
 

@@ -114,7 +114,7 @@ def test_a_summary_under_columns_of_limits_is_no_reading(study):
 
 def test_pooling_over_a_label_is_said_and_can_be_undone(study):
     text = "Cavity,bore | L,10.01 | R,10.02 | L,9.99 | R,10.0 | L,10.0 | R,10.03"
-    assert "by=A" in " ".join(study(text).notices)
+    assert '{"by": "A"}' in " ".join(study(text).notices)
     assert list(study(text, columns="by=A")) == ["bore (Cavity L)", "bore (Cavity R)"]
     assert values(study(text, columns="name=A")) == {
         "L": [10.01, 9.99, 10],

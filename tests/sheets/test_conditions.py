@@ -2,6 +2,7 @@
 
 import pytest
 
+import tolopt
 from tests.sheets.helpers import stack_up, stack_ups, warned
 from tolopt.errors import InputError
 
@@ -191,3 +192,11 @@ def test_a_stated_convention_is_applied(read, text):
 def test_contradictions_stop_the_reading(read, text, message):
     with pytest.raises(InputError, match=message):
         read(text)
+
+
+@pytest.mark.parametrize("target", ["", "Target Cpk,1\n"])
+def test_a_scrap_cost_that_removes_the_default_target_gets_a_caveat(tmp_path, target):
+    table = "Name,Nominal,Tol,Direction\nhousing,40,0.1,+\nshaft,39.7,0.05,-\n"
+    (tmp_path / "stack.csv").write_text(f"Min,0.17\nScrap cost,12\n{target}{table}")
+    caveats = tolopt.analyze(tolopt.load(tmp_path / "stack.csv")).caveats
+    assert ["no quality target" in caveat for caveat in caveats] == [True] * (not target)

@@ -12,6 +12,7 @@ from tolopt.inspection.table_layout import SAMPLED_ROWS, TableLayout, filled_dow
 from tolopt.inspection.table_words import is_reading
 from tolopt.interface import offer
 from tolopt.tables.cells import Row, column_letter, row_list
+from tolopt.tables.headers import assignment
 
 _SIGNIFICANCE = 0.001  # A table has many characteristics, so a false alarm must be rare.
 _ROLE_WORDS = {"least": "min", "greatest": "max", "callout": "specification"}
@@ -70,7 +71,9 @@ def pooling(
         if not repeats(labels) or "" in labels:
             continue
         remedy = offer(
-            "; to study each separately, give", "columns", f" by={column_letter(column)}"
+            "; to study each separately, give",
+            "columns",
+            f" {assignment('by', column_letter(column))}",
         )
         text = f"its readings are pooled over the labels of {layout.title(column)}"
         if _groups_differ(labels, values):

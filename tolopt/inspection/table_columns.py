@@ -32,7 +32,7 @@ from tolopt.inspection.table_words import (
 from tolopt.interface import offer
 from tolopt.tables.cells import Grid, column_letter
 from tolopt.tables.grid import NoTableError
-from tolopt.tables.headers import Columns, Vocabulary, heading
+from tolopt.tables.headers import Columns, Vocabulary, assignment, heading
 from tolopt.tables.table import has_scale
 
 
@@ -160,7 +160,7 @@ def _name_column(
         numbers = [] if is_single else [c for c, role in labels if role in ("identifier", None)]
         callouts = [column for role, column in layout.roles.items() if role == "callout"]
         if not (candidates := others + balloons or numbers or callouts):
-            remedy = offer(", or pick one with", "columns", " name=A")
+            remedy = offer(", or pick one with", "columns", f" {assignment('name', 'A')}")
             raise InputError(
                 f"its limits vary from row to row; add a column that names the rows{remedy}"
             )

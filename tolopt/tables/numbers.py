@@ -141,7 +141,7 @@ class Numbers:
         elif isinstance(cell, Formatted) and cell.after != "%":
             other = other_unit(cell.after, LETTERS) if self.other_units else None
             found = CellNumber(
-                float(cell.value), spelled_unit(cell.after) or other, bool(cell.before)
+                float(cell.value), spelled_unit(cell.after) or other, cell.before == "±"
             )
         elif isinstance(cell, str) and self.other_units and any(units_in_cell(cell)):
             text, unit = without_units(self.with_points(cell))

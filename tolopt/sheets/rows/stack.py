@@ -200,6 +200,12 @@ class _StackReader:
         keys = self.settings.requirement(numbers, base_unit(own), own, stack.ours)
         self.settings.check_unread([*self.region.common, *stack.table.above])
         keys["unit"] = base_unit(own)
+        has_target = keys.keys() & {"method", "cp", "cpk", "max_ppm"}
+        if "scrap_cost" in keys and not (has_target or stack.ours):
+            stack.findings.caveat(
+                f"row {self.settings.found['scrap_cost'].row} prices scrap, so there is no quality "
+                'target and the cheapest scrap rate may be high; to have one, add "Target Cpk"'
+            )
         return with_limits_on_sum(keys, self.settings, terms, stack.findings)
 
     def _account_for_units(

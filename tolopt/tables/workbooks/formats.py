@@ -1,4 +1,4 @@
-"""This module applies a cell's number format, which can add a ±, a unit or a per cent sign."""
+"""This module applies a cell's number format, which can add a sign, a unit or a per cent sign."""
 
 from __future__ import annotations
 
@@ -55,7 +55,8 @@ def with_marks(shown: str, decimals: int | None) -> NumberFormat:
     """Return the format that shows this text beside the digits."""
     word = shown.replace("+/-", "").strip(" ±+-−Ø⌀")
     after = word if word == "%" or spelled_unit(word) or other_unit(word, frozenset("NVAW")) else ""
-    return NumberFormat("±" if "±" in shown or "+/-" in shown else "", after, 1, decimals)
+    before = "±" if "±" in shown or "+/-" in shown else "+" * shown.lstrip().startswith("+")
+    return NumberFormat(before, after, 1, decimals)
 
 
 def formatted(value: float, style: NumberFormat) -> Cell:
@@ -66,7 +67,8 @@ def formatted(value: float, style: NumberFormat) -> Cell:
         value = float(f"{value * style.scale:.15g}")
     if style.decimals is not None:
         value = FixedPoint(value, style.decimals)
-    return Formatted(value, style.before, style.after) if style.before or style.after else value
+    before = "" if style.before == "+" and value <= 0 else style.before
+    return Formatted(value, before, style.after) if before or style.after else value
 
 
 def _date_text(serial: float) -> str:
