@@ -8,6 +8,7 @@ from __future__ import annotations
 import difflib
 import math
 import re
+import unicodedata
 from collections import Counter
 from functools import lru_cache
 
@@ -54,45 +55,45 @@ _SPELLINGS = {
 _OTHER_LENGTHS_AND_ANGLES = {"dm", "km", "yd", "yard", "mile", "furlong"}
 _OTHER_LENGTHS_AND_ANGLES |= {"urad", "µrad", "μrad", "grad", "gon"}
 _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3, "c": 1e-2}
-_PREFIXES |= {"h": 1e2, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_PREFIXES |= {"da": 10.0, "h": 1e2, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "kilo": 1e3, "kil": 1e3, "mega": 1e6, "meg": 1e6}
-# Each name stands for so much of a base unit. A base with a space in it is a product.
-_BASES = {
-    name: (name, 1.0)
-    for name in [
-        "V",
-        "A",
-        "W",
-        "F",
-        "H",
-        "Hz",
-        "N",
-        "J",
-        "K",
-        "T",
-        "S",
-        "C",
-        "g",
-        "s",
-        "dB",
-        "rpm",
-        "m",
-        "rad",
-    ]
-}
+# Each name stands for so much of an SI unit.
+_BASES = {name: (name, 1.0) for name in (*"VAWFHNJKTSCsm", "Hz", "Pa", "dB", "rad")}
 _BASES |= dict.fromkeys(("ohm", "ohms", "Ohm", "Ohms", "Ω", "\u2126"), ("ohm", 1.0))
 _BASES |= {"volt": ("V", 1.0), "volts": ("V", 1.0), "amp": ("A", 1.0), "amps": ("A", 1.0)}
 _BASES |= {"newton": ("N", 1.0), "lbf": ("N", 4.4482216152605), "kgf": ("N", 9.80665)}
-_BASES |= {"Pa": ("Pa", 1.0), "bar": ("Pa", 1e5), "psi": ("Pa", 6894.757293168)}
-_BASES |= {"ksi": ("Pa", 6894757.293168), "lb": ("g", 453.59237), "oz": ("g", 28.349523125)}
-_BASES |= {"sec": ("s", 1.0), "min": ("s", 60.0), "h": ("s", 3600.0), "L": ("L", 1.0)}
-_BASES |= {"l": ("L", 1.0), "in": ("m", 0.0254), "ft": ("m", 0.3048), "deg": ("rad", math.pi / 180)}
-_BASES |= {"thou": ("m", 2.54e-5), "arcmin": ("rad", RADIANS["arcmin"])}
-_BASES |= {"arcsec": ("rad", RADIANS["arcsec"])}
-_BASES |= {"Nm": ("N m", 1.0), "Nmm": ("N m", 1e-3), "%": ("", 0.01), "ppm": ("", 1e-6)}
-_DERIVED = {"Pa": {"N": 1, "m": -2}, "J": {"N": 1, "m": 1}, "W": {"N": 1, "m": 1, "s": -1}}
-_TEMPERATURES = ("K", "°C", "°F", "degC", "degF")  # Their zeros differ, so no factor converts them.
-_FACTOR = re.compile(r"(/?)\s*([^\s/*·.^²³\d-]+)\^?(-?\d|²|³)?[\s*·.]*")
+_BASES |= {"ozf": ("N", 4.4482216152605 / 16), "g": ("kg", 1e-3), "rpm": ("Hz", 1 / 60)}
+_BASES |= {"bar": ("Pa", 1e5), "psi": ("Pa", 6894.757293168), "ksi": ("Pa", 6894757.293168)}
+_BASES |= {"atm": ("Pa", 101325.0), "lb": ("kg", 0.45359237), "lbs": ("kg", 0.45359237)}
+_BASES |= {"oz": ("kg", 0.028349523125), "sec": ("s", 1.0), "min": ("s", 60.0), "h": ("s", 3600.0)}
+_BASES |= {"L": ("m³", 1e-3), "l": ("m³", 1e-3), "deg": ("rad", RADIANS["deg"])}
+_BASES |= {"Nm": ("J", 1.0), "Nmm": ("J", 1e-3), "Ncm": ("J", 1e-2)}
+_BASES |= {"%": ("1", 0.01), "ppm": ("1", 1e-6), "°C": ("K", 1.0), "°F": ("K", 5 / 9)}
+# These are the powers of N, m, s and A in the other SI units.
+_DERIVED = {"1": (0, 0, 0, 0), "m³": (0, 3, 0, 0), "Hz": (0, 0, -1, 0), "kg": (1, -1, 2, 0)}
+_DERIVED |= {"Pa": (1, -2, 0, 0), "J": (1, 1, 0, 0), "W": (1, 1, -1, 0), "C": (0, 0, 1, 1)}
+_DERIVED |= {"V": (1, 1, -1, -1), "ohm": (1, 1, -1, -2), "S": (-1, -1, 1, 2)}
+_DERIVED |= {"F": (-1, -1, 2, 2), "H": (1, 1, 0, -2), "T": (1, -1, 0, -1)}
+# These units are recognised in any capitals. Rare ones are not, since "pt" is no picotesla.
+_ANY_CAPITALS = {
+    (prefix + base).lower(): prefix + base
+    for prefixes, bases in (
+        (("p", "n", "u", "µ", "μ", "m"), ("F", "H")),
+        (("u", "µ", "μ", "m", "k"), ("V", "A", "W")),
+        (("", "h", "m", "k", "G"), ("Pa", "Hz", "ohm", "ohms", "bar")),
+        (("",), ("kN", "kNm", "Nmm", "kJ", "kg", "kgf", "lb", "lbs", "lbf", "oz", "psi", "ksi")),
+        (("",), ("rpm", "dB", "ppm", "sec", "min", "volt", "volts", "amp", "amps", "newton")),
+    )
+    for prefix in prefixes
+    for base in bases
+}
+_LENGTH_WITHIN = {"Nm": "m", "kNm": "m", "mNm": "m", "Ncm": "cm", "psi": "in", "ksi": "in"}
+_LENGTH_WITHIN |= {"Nmm": "mm"}
+_DEGREES = re.compile(r"(?i)(?:[°º˚]|deg(?:rees?|\.)?)[ _]?([CF])(?:elsius|ahrenheit)?\b")
+_POUNDS = re.compile(r"(?i)\b(lb|oz)s?\b")
+_FACTOR = re.compile(r"(/?)\s*([^\s/*·⋅.^²³\d-]+)\^?(-?\d|²|³)?(?:[\s*·⋅.]|-(?!\d))*")
+# As a whole label these are certain, though in a sheet's heading they may be something else.
+_SIGNS = {"µ": "um", "μ": "um", "microm": "um", "º": "deg", "˚": "deg"}
 _LONGEST_LABEL = 24
 
 
@@ -119,16 +120,15 @@ def unit_label(text: object) -> str:
         raise InputError(
             f'unit {str(text)[:40]!r} is no label; give short text, such as "mm" or "N"'
         )
-    if unit := known_unit(label := text.strip()):
+    label = text.strip()
+    if unit := _SIGNS.get(label) or known_unit(unicodedata.normalize("NFKC", label).strip("[]()")):
         return unit
-    word = label.lower().removesuffix(".")
-    if label in _OTHER_LENGTHS_AND_ANGLES or (
-        word in _OTHER_LENGTHS_AND_ANGLES and not _token(label)
-    ):
+    word, token = label.lower().removesuffix("."), _token(label)
+    if token[0] in ("m", "rad") if token else word in _OTHER_LENGTHS_AND_ANGLES:
         raise InputError(f'unit "{label}" is unknown; convert its values, and {_CHOICES}')
-    if word == "nm" and not _token(label):
+    if word == "nm" and not token:
         raise InputError(f'unit "{label}" is unknown; write "nm" for a length or "Nm" for a torque')
-    if word.isalpha() and _token(label) is None and label not in _TEMPERATURES:
+    if word.isalpha() and not _token(_respelt(label)):
         near = _nearest_length(word)
         if near:
             raise InputError(
@@ -166,41 +166,89 @@ def is_label(unit: str) -> bool:
 
 
 def _token(word: str) -> tuple[str, float] | None:
+    """Return the SI unit that a word is a multiple of, and the multiple, which may be NaN."""
     if word in _BASES:
         return _BASES[word]
     for prefix, size in _PREFIXES.items():
         if word.startswith(prefix) and (base := _BASES.get(word[len(prefix) :])):
             return base[0], size * base[1]
+    if unit := known_unit(word):
+        return ("m", MILLIMETRES[unit] / 1e3) if is_length(unit) else ("rad", RADIANS[unit])
+    if (usual := _ANY_CAPITALS.get(word.lower())) and (base := _token(usual)):
+        # Only its capital tells milli from mega.
+        return (base[0], math.nan) if usual[0] == "m" and usual not in _BASES else base
     return None
 
 
+def _respelt(unit: str) -> str:
+    """Return a label with one spelling for each scale of temperature, and "1/s" as "/s"."""
+    unit = re.sub(r"^1\s*/", "/", unit.replace("℃", "°C").replace("℉", "°F"))
+    return _DEGREES.sub(lambda match: f"°{match[1].upper()}", unit)
+
+
+def _words(unit: str) -> list[str]:
+    return [word for _, word, _ in _FACTOR.findall(_respelt(unit))]
+
+
 @lru_cache(maxsize=256)
-def _analysed(unit: str) -> tuple[frozenset[tuple[str, int]], float]:
-    """Return the powers of the base units in a label, and its size in them."""
-    if unit in _TEMPERATURES:
-        return frozenset({("temperature", 1)}), math.nan
+def in_base_units(unit: str) -> tuple[frozenset[tuple[str, int]], float]:
+    """Return the powers of the base units in a unit, and its size in them.
+
+    A word that is not known is a base unit of its own.
+    """
     powers, size = Counter[str](), 1.0
-    if _FACTOR.sub("", unit):
+    if _FACTOR.sub("", _respelt(unit)):
         return frozenset({(unit, 1)}), size
-    for slash, word, written in _FACTOR.findall(unit):
+    for slash, word, written in _FACTOR.findall(_respelt(unit)):
         power = (-1 if slash else 1) * int(written.translate(str.maketrans("²³", "23")) or 1)
-        bases, own = _token(word) or (word.lower(), 1.0)
-        for base in bases.split():
-            for name, times in _DERIVED.get(base, {base: 1}).items():
-                powers[name] += times * power
+        base, own = _token(word) or (word.lower() + "?", 1.0)
+        parts = zip("NmsA", _DERIVED[base], strict=True) if base in _DERIVED else [(base, 1)]
+        for name, times in parts:
+            powers[name] += times * power
         size *= own**power
     return frozenset((base, power) for base, power in powers.items() if power), size
 
 
 def is_understood(unit: str) -> bool:
     """Return whether every word of a unit is known, so that its quantity is certain."""
-    words = [word for _, word, _ in _FACTOR.findall(unit)]
-    return unit in _TEMPERATURES or not is_label(unit) or all(map(_token, words))
+    return not _FACTOR.sub("", _respelt(unit)) and all(map(_token, _words(unit)))
+
+
+def units_within(label: str) -> list[str]:
+    """Return the lengths and angles that a label is built on, such as the inch of lbf/in."""
+    found = (_LENGTH_WITHIN.get(word) or known_unit(word) for word in _words(label))
+    return [unit for unit in found if unit]
+
+
+def as_force(unit: str) -> str:
+    """Return a label with its pounds and ounces read as forces, as they often are meant."""
+    return _POUNDS.sub(lambda match: f"{match[1].lower()}f", unit)
+
+
+def are_same(first: str, second: str) -> bool:
+    """Return whether two spellings are of one unit."""
+    return first == second or _ratio(first, second) == 1
+
+
+def can_convert(source: str, target: str) -> bool:
+    """Return whether a known factor takes one unit to the other."""
+    return source == target or math.isfinite(_ratio(source, target))
+
+
+def _ratio(source: str, target: str) -> float:
+    """Return the size of one unit in another, or NaN if no factor converts them."""
+    scales = {_respelt(source), _respelt(target)}
+    has_other_zero = len(scales) == 2 and not scales.isdisjoint(("°C", "°F"))
+    if has_other_zero or not are_alike(source, target):
+        return math.nan
+    ratio = in_base_units(source)[1] / in_base_units(target)[1]
+    rounded = float(f"{ratio:.13g}")  # A power of ten comes out exactly.
+    return rounded if math.isclose(rounded, ratio, rel_tol=2e-15) else ratio
 
 
 def are_alike(first: str, second: str) -> bool:
     """Return whether two units measure the same quantity."""
-    return first == second or _analysed(first)[0] == _analysed(second)[0]
+    return first == second or in_base_units(first)[0] == in_base_units(second)[0]
 
 
 def factor(source: str, target: str) -> float:
@@ -210,10 +258,8 @@ def factor(source: str, target: str) -> float:
     for table in (MILLIMETRES, RADIANS):
         if source in table and target in table:
             return table[source] / table[target]
-    if are_alike(source, target) and math.isfinite(
-        ratio := _analysed(source)[1] / _analysed(target)[1]
-    ):
-        return float(f"{ratio:.14g}")
+    if math.isfinite(ratio := _ratio(source, target)):
+        return ratio
     raise InputError(
         f"{source or 'a plain number'} cannot be converted to {target or 'a plain number'}; use a "
         "unit of the same kind"

@@ -35,7 +35,120 @@ def test_a_stack_of_different_quantities_needs_its_unit():
     parts = part("force", unit="N"), part("length")
     with pytest.raises(InputError, match='adds "force", in N, to "length", in mm'):
         problem_of(*parts)
-    assert figures(problem_of(*parts, unit="N")).mean == 20
+    assert figures(problem_of(*parts, stack={"force": 1, "length": 3}, unit="N")).mean == 40
+
+
+def pair(first, second, **requirement):
+    """A problem of a = 10 and b = 2, in these units."""
+    return problem_of(part("a", unit=first), part("b", 2, unit=second), **requirement)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "size"),
+    [
+        ("Nm", "N-mm", 1e-3),
+        ("Nm", "lbf-in", 0.112984829),
+        ("Hz", "rpm", 1 / 60),
+        ("Hz", "1/s", 1),
+        ("uf", "nf", 1e-3),
+        ("KOHM", "OHM", 1e-3),
+        ("kpa", "bar", 100),
+        ("°C", "degC", 1),
+        ("deg C", "℃", 1),
+        ("W", "V*mA", 1e-3),
+        ("mm", "µ", 1e-3),
+        ("mm", "microm", 1e-3),
+    ],
+)
+def test_a_stack_converts_the_common_spellings(first, second, size):
+    assert figures(pair(first, second, unit=first)).mean == approx(10 + 2 * size)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        {},
+        {"stack": {"a": 1, "b": -1}},
+        {"expression": "3 * (a - b)"},
+        {"expression": "2 ** a + a + -1 * b"},
+        {"expression": "max(a, 1, abs(b))"},
+        {"expression": "hypot(a, b)"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("N", "mm"),
+        ("N", "lb"),
+        ("deg C", "deg F"),
+        ("°C", "K"),
+        ("mV", "mv"),
+        ("gpm", "L/min"),
+        ("sacks", "bushels"),
+    ],
+)
+def test_units_that_do_not_convert_are_never_added(first, second, function):
+    with pytest.raises(InputError) as error:
+        pair(first, second, unit=first, **function)
+    assert f"in {first}" in str(error.value) and f"in {second}" in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("uF", "nf"), ("Nm", "N-mm"), ("Nm", "in-lb"), ("MOHM", "mohm")]
+)
+def test_a_ratio_refuses_the_common_spellings(first, second):
+    with pytest.raises(InputError, match="same unit"):
+        pair(first, second, expression="a / b")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "unit", "typed", "converted", "expected"),
+    [
+        ("lbf/in", "in", "lbf", "a * b", "a * b / 25.4", 20),
+        ("N", "N/m", "mm", "a / b", "1000 * a / b", 5000),
+        ("Nm/deg", "deg", "Nm", "a * b", "a * degrees(b)", 20),
+        ("kohm", "uF", "s", "a * b", "a * 1e3 * b * 1e-6", 0.02),
+        ("mm", "mm", "%", "b / a", "100 * b / a", 20),
+        ("V", "kohm", "A", "a / b", "a / b / 1000", 0.005),
+    ],
+)
+def test_a_product_at_the_wrong_scale_needs_its_conversion(
+    first, second, unit, typed, converted, expected
+):
+    with pytest.raises(InputError, match="differ by a factor of"):
+        pair(first, second, expression=typed, unit=unit)
+    assert "factor of" in pair(first, second, expression=f"3 * {typed}", unit=unit).notices[0]
+    problem = pair(first, second, expression=converted, unit=unit)
+    assert figures(problem).mean == approx(expected, rel=1e-3) and not problem.notices
+
+
+def test_the_products_in_a_sum_are_checked():
+    parts = part("supply", unit="V"), part("current", 2, unit="mA")
+    keys = {"expression": "supply - current * load", "unit": "V"}
+    assert figures(problem_of(*parts, part("load", 3, unit="kohm"), **keys)).mean == approx(4)
+    with pytest.raises(InputError, match=r'"supply", in V, and .* in mA × ohm'):
+        problem_of(*parts, part("load", 3, unit="ohm"), **keys)
+
+
+def test_a_mean_temperature_is_not_taken_for_kelvins():
+    with pytest.raises(InputError, match="same unit"):
+        pair("°C", "°C", expression="(a + b) / 2", unit="K")
+
+
+@pytest.mark.parametrize(
+    "function", [{"expression": "a * b"}, {"function": lambda a, b: a * b, "unit": "lbf"}]
+)
+def test_a_label_on_another_length_gets_a_notice(function):
+    notice = pair("lbf/in", "in", **function).notices[0]
+    assert '"a" is in lbf/in, but the function works with lengths in mm' in notice
+    in_inches = pair("lbf/in", "in", top={"units": "in"}, **function)
+    assert figures(in_inches).mean == approx(20) and not in_inches.notices
+
+
+def test_a_stack_says_which_length_its_factors_are_for():
+    problem = pair("lbf", "in", stack={"a": 1, "b": 5}, unit="lbf")
+    assert "factors must be for lengths in mm" in problem.notices[0]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +186,8 @@ def test_drawing_text_in_any_unit():
 
 
 @pytest.mark.parametrize(
-    "unit", ["mn", "mmm", "inn", "inchs", "milimeter", "degs", "km", "thuo", "Inchs", "NM"]
+    "unit",
+    ["mn", "mmm", "inn", "inchs", "milimeter", "degs", "km", "thuo", "Inchs", "NM", "mm.", "pm"],
 )
 def test_a_misspelt_or_unknown_length_is_caught(unit):
     with pytest.raises(InputError, match=f'unit "{unit}" is unknown'):

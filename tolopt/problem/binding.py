@@ -24,7 +24,7 @@ from tolopt.problem.forms.stack import STACK
 from tolopt.problem.identical_parts import remarks_on_quantities
 from tolopt.problem.remarks import check_loads, remarks_on
 from tolopt.problem.requirement_parser import ParsedRequirement
-from tolopt.problem.requirement_units import function_unit, refuse_mixed_scales, stack_unit
+from tolopt.problem.requirement_units import check_function_units, function_unit, stack_unit
 from tolopt.units import is_angle, is_length
 from tolopt.views.numbers import unit_word
 
@@ -80,17 +80,14 @@ class Binder:
         variables = [self.scope.variables[self.scope.index[name]] for name in bound.names]
         if requirement.form is STACK:
             return stack_unit(stated, variables, units), []
-        refuse_mixed_scales(variables, stated)
+        function = bound.function
+        expression = function.expression if isinstance(function, ExpressionFunction) else None
+        notices = check_function_units(variables, expression, stated, units)
         if stated is None and bound.is_angle is None and not requirement.deflections:
-            function = bound.function
-            stated = function_unit(
-                variables,
-                function.expression if isinstance(function, ExpressionFunction) else None,
-                units,
-            )
+            stated = function_unit(variables, expression, units)
         unit = ("rad" if bound.is_angle else units) if stated is None else stated
         remarks = remarks_on_quantities(variables)
-        return unit, remarks if len(set(bound.names)) == len(variables) else []
+        return unit, notices + (remarks if len(set(bound.names)) == len(variables) else [])
 
     def _response(
         self,

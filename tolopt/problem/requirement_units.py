@@ -8,8 +8,18 @@ from collections.abc import Iterable, Sequence
 from tolopt.errors import InputError
 from tolopt.model.functions.expression import Expression
 from tolopt.model.variable import Variable
-from tolopt.units import are_alike, factor, is_angle, is_label, is_length, is_understood
-from tolopt.views.numbers import unit_word
+from tolopt.problem.term_units import Term, TermCheck, named
+from tolopt.units import (
+    are_alike,
+    are_same,
+    as_force,
+    can_convert,
+    factor,
+    is_angle,
+    is_label,
+    is_length,
+    units_within,
+)
 
 _KEEP_UNIT = ("+", "-", "negative", "abs", "min", "max", "hypot")
 _GIVE_ANGLE = ("asin", "acos", "atan", "atan2", "arcsin", "arccos", "arctan", "arctan2", "radians")
@@ -26,55 +36,88 @@ def stack_unit(stated: str | None, variables: Sequence[Variable], units: str) ->
     for variable in variables if labels else ():
         if not are_alike(variable.unit, labels[0].unit):
             raise InputError(
-                f'it adds "{labels[0].name}", in {_named(labels[0].unit)}, to "{variable.name}", '
-                f"in {_named(variable.unit)}; if the factors convert them, give it a unit"
+                f'it adds "{labels[0].name}", in {named(labels[0].unit)}, to "{variable.name}", '
+                f"in {named(variable.unit)}; if the factors convert them, give it a unit"
             )
     return labels[0].unit if labels else units
 
 
 def stack_conversions(
-    variables: Sequence[Variable], weights: Iterable[float], unit: str
-) -> list[float]:
-    """Return the factor that puts each dimension of a stack's own quantity in the stack's unit."""
-    is_own = [is_label(v.unit) and are_alike(v.unit, unit) for v in variables]
-    refuse_mixed_scales([v for v, own in zip(variables, is_own, strict=True) if not own], None)
-    for variable, weight, own in zip(variables, weights, is_own, strict=True):
-        # An unknown spelling may be the stack's own quantity at another scale.
-        is_doubtful = (
-            unit and not own and not (is_understood(variable.unit) and is_understood(unit))
+    variables: Sequence[Variable], weights: Iterable[float], unit: str, units: str
+) -> tuple[list[float], list[str]]:
+    """Return the factors that put a stack's dimensions in its unit, and the notices on them.
+
+    Only the dimensions of the stack's own quantity are converted.
+    """
+    is_own = [is_label(v.unit) and can_convert(v.unit, unit) for v in variables]
+    others = [v for v, own in zip(variables, is_own, strict=True) if not own]
+    conversions = [
+        factor(v.unit, unit) if own else 1.0 for v, own in zip(variables, is_own, strict=True)
+    ]
+    _refuse_mixed_scales(others, unit)
+    # A factor of ±1 converts nothing. One dimension stands for all that share its unit.
+    plain = {v.unit: v for v, weight in zip(variables, weights, strict=True) if abs(weight) == 1}
+    check = TermCheck(units)
+    for first, second in itertools.combinations(plain.values(), 2):
+        if not (are_alike(first.unit, unit) and are_alike(second.unit, unit)):
+            check.add(Term.of(first, units), Term.of(second, units))
+    for variable in plain.values():
+        if not are_alike(variable.unit, unit):
+            check.give(Term.of(variable, units), unit)
+    lengths = {v.unit for v in others} if is_label(unit) else {unit}
+    is_mixed = is_label(unit) or any(is_label(v.unit) for v in others)
+    if is_mixed and any(is_length(length) and length != units for length in lengths):
+        check.notices.append(
+            f"its factors must be for lengths in {named(units)}, the problem's units"
         )
-        if is_doubtful and abs(weight) == 1:
-            raise InputError(
-                f'"{variable.name}" is in {unit_word(variable.unit)}, which cannot be converted '
-                f"to {unit_word(unit)}, and its factor is 1; give it in {unit_word(unit)}, or use "
-                "an expression"
-            )
-    return [factor(v.unit, unit) if own else 1.0 for v, own in zip(variables, is_own, strict=True)]
+    return conversions, check.notices
 
 
-def refuse_mixed_scales(variables: Sequence[Variable], unit: str | None) -> None:
+def check_function_units(
+    variables: Sequence[Variable], expression: Expression | None, stated: str | None, units: str
+) -> list[str]:
+    """Refuse a function whose units do not fit together, and return the notices on the doubtful."""
+    if not any(is_label(v.unit) for v in variables) and (stated is None or not is_label(stated)):
+        return []
+    _refuse_mixed_scales(variables, None)
+    check = TermCheck(units)
+    result = check.result_of(expression, variables) if expression else None
+    is_right = is_converted = False
+    if result is not None and stated is not None and (is_right := check.give(result, stated)):
+        is_converted = abs(result.log_size - Term.in_unit("", stated, units).log_size) > 1e-3
+    if not is_converted:
+        _refuse_mixed_scales(variables, stated)
+    return check.notices or ([] if is_right else _remarks_on_labels(variables, stated, units))
+
+
+def _remarks_on_labels(variables: Sequence[Variable], stated: str | None, units: str) -> list[str]:
+    """Remark on each label that is built on another length or angle than the function works in."""
+    owners = {v.unit: f'"{v.name}"' for v in variables}
+    if stated is not None:
+        owners.setdefault(stated, "the requirement")
+    return [
+        f"{owners[label]} is in {label}, but the function works with {kind} in {named(working)}, "
+        f"and {label} is not converted; check that the function converts it"
+        for kind, working in (("lengths", units), ("angles", "rad"))
+        if any(not is_label(unit) and are_alike(unit, working) for unit in owners)
+        for label in filter(is_label, owners)
+        if any(own != working and are_alike(own, working) for own in units_within(label))
+    ]
+
+
+def _refuse_mixed_scales(variables: Sequence[Variable], unit: str | None) -> None:
     """Refuse two units of one quantity, such as Ω and kΩ, where they are taken as typed."""
     labels = {v.unit: f'"{v.name}"' for v in variables if is_label(v.unit)}
     if labels and unit and unit != "%":  # A function may well work out a percentage.
         labels.setdefault(unit, "the requirement")
     for first, second in itertools.combinations(labels, 2):
-        if are_alike(first, second) and not _are_same(first, second):
-            raise InputError(
-                f"{labels[first]} is in {_named(first)} and {labels[second]} is in "
-                f"{_named(second)}, and tolopt cannot convert between these units; give them the "
-                "same unit"
-            )
-
-
-def _are_same(first: str, second: str) -> bool:
-    try:
-        return factor(first, second) == 1
-    except InputError:
-        return False
-
-
-def _named(unit: str) -> str:
-    return unit_word(unit) or "no unit"
+        for pair in ((first, second), (as_force(first), as_force(second))):
+            if are_alike(*pair) and not are_same(*pair):
+                raise InputError(
+                    f"{labels[first]} is in {named(first)} and {labels[second]} is in "
+                    f"{named(second)}, and tolopt cannot convert between these units; give them "
+                    "the same unit"
+                )
 
 
 def function_unit(variables: Sequence[Variable], expression: Expression | None, units: str) -> str:
@@ -85,7 +128,9 @@ def function_unit(variables: Sequence[Variable], expression: Expression | None, 
     if expression is None:
         return "" if labels else units
     if labels:
-        is_sum = expression.is_linear and all(v.unit == variables[0].unit for v in variables)
+        is_sum = expression.is_linear and all(
+            are_same(own, variables[0].unit) for own in {v.unit for v in variables}
+        )
         return variables[0].unit if is_sum else ""
     powers = _powers(expression, {v.name: v.unit for v in variables})
     return units if powers in (None, (1, 0)) else "rad" if powers == (0, 1) else ""

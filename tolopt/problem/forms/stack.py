@@ -42,8 +42,10 @@ def _bind(keys: Keys, scope: Scope) -> BoundFunction:
     factors = np.array(list(weights.values()), dtype=float)
     unit = stack_unit(unit_label(keys["unit"]) if "unit" in keys else None, variables, scope.units)
     factors *= [variable.quantity for variable in variables]
-    if any(is_label(variable.unit) for variable in variables):
-        factors *= stack_conversions(variables, weights.values(), unit)
+    remarks: list[str] = []
+    if is_label(unit) or any(is_label(variable.unit) for variable in variables):
+        conversions, remarks = stack_conversions(variables, weights.values(), unit, scope.units)
+        factors *= conversions
     if not is_angle(unit):
         for position, variable in enumerate(variables):
             if is_angle(variable.unit):  # An angle's factor is per its own unit.
@@ -52,7 +54,9 @@ def _bind(keys: Keys, scope: Scope) -> BoundFunction:
     if scope.features or directions:
         own = {v.name: weight * _offset(v) for weight, v in zip(factors, variables, strict=True)}
         factors = np.concatenate(list(own.values()))
-    linear = BoundFunction(Linear(factors), list(weights), takes_zones=True, notices=notices)
+    linear = BoundFunction(
+        Linear(factors), list(weights), takes_zones=True, notices=(*remarks, *notices)
+    )
     return round_fit(linear, own, directions, scope) if directions else linear
 
 
