@@ -11,7 +11,8 @@ import numpy as np
 
 from tolopt.analysis.tables import listing
 from tolopt.arrays import Floats
-from tolopt.criteria.registry import criteria_of, criterion_of
+from tolopt.criteria.base import Criterion
+from tolopt.criteria.registry import criteria_of, criterion_of, joint_yield_of
 from tolopt.evaluation.evaluator import DesignEvaluator
 from tolopt.evaluation.sampling import Sampler, capped_count, sobol_normals
 from tolopt.model.functions.base import ResponseFunction
@@ -21,6 +22,8 @@ from tolopt.views import numbers
 from tolopt.views.blocks import Block, Table
 
 _MOST_ADDED = 60
+_FINE_SET = 201
+_REACHES = (0, 0.5, 0.75, 1, 1.3, 1.6, 2.2)  # A set is tried over these shares of the range needed.
 
 
 @dataclass(frozen=True)
@@ -78,43 +81,109 @@ def shim_tables(model: Model) -> list[Block]:
 
 
 def shim_advice(design: DesignEvaluator) -> dict[str, str]:
-    """Return, by the name of a requirement that is not met, the sizes that were seen to mend it."""
-    model, advice = design.model, {}
-    for index, number, selection in _selections(model):
-        shim, name = model.variables[index], model.responses[number].name
-        own = [
-            criterion_of(model, i)
-            for i, r in enumerate(model.responses)
-            if r.name == name and r.is_judged
-        ]
-        if all(criterion.is_met(design) for criterion in own):
-            continue
-        advice[name] = (
-            f'no set of sizes for "{shim.name}" was found that meets the requirement; tighten the '
-            "shim's own tolerance, or widen the limits"
-        )
-        others = {
-            criterion.label(model): criterion
-            for criterion in criteria_of(model)
-            if criterion not in own and criterion.is_met(design)
-        }
-        for fault, sizes in _larger_sets(design, number, selection):
-            responses = {
-                i: replace(r, true_function=_with_sizes(r.true_function, name, sizes))
-                for i, r in enumerate(model.responses)
-                if isinstance(r.true_function, Shimmed)
-            }
-            changed = DesignEvaluator(model.with_responses(responses))
-            if all(criterion.is_met(changed) for criterion in own):
-                added = np.setdiff1d(sizes, selection.sizes).tolist()
-                listed = listing([numbers.exact(size) for size in added], _MOST_ADDED)
-                advice[name] = (
-                    f'the set for "{shim.name}" is {fault}; adding {listed} would meet "{name}"'
-                )
-                if broken := [label for label, c in others.items() if not c.is_met(changed)]:
-                    advice[name] += f", but {listing(broken)} would then not be met"
-                break
+    """Return what would mend each shim's set, by the name of the requirement that it adjusts.
+
+    A set is at fault if that requirement misses its own target, or costs the problem its
+    `min_yield`.
+    """
+    advice = {}
+    for index, number, selection in _selections(design.model):
+        if found := _advice(design, design.model.variables[index].name, number, selection):
+            advice[selection.requirement] = found
     return advice
+
+
+def _yield_targets(design: DesignEvaluator, indices: tuple[int, ...]) -> dict[str, Criterion]:
+    """Return the missed yield that better shims in these responses might reach, by its words."""
+    joint = joint_yield_of(design.model)
+    if joint is None or joint.is_met(design):
+        return {}
+    rest = tuple(index for index in joint.indices if index not in indices)
+    if not rest or replace(joint, indices=rest).is_met(design):
+        return {"min_yield": joint}
+    alone = replace(joint, indices=indices)
+    return {} if alone.is_met(design) else {"min_yield but for the other requirements": alone}
+
+
+def _advice(design: DesignEvaluator, shim: str, number: int, selection: Selection) -> str | None:
+    model, name = design.model, selection.requirement
+    indices = tuple(i for i, r in enumerate(model.responses) if r.name == name)
+    own = [criterion_of(model, i) for i in indices if model.responses[i].is_judged]
+    missed = [] if all(criterion.is_met(design) for criterion in own) else [f'"{name}"']
+    yields = _yield_targets(design, indices)
+    if not (missed or yields):
+        return None
+    # The words for what a set would meet, and the criteria. The second goal gives up the yield.
+    goals = {" and ".join([*missed, *yields]): [*own, *yields.values()]}
+    goals |= {words: [*own] for words in missed}
+    least = 0.0 if selection.sizes[0] >= 0 else -math.inf  # No shim is thinner than none.
+    sets = _larger_sets(design, number, selection, least)
+    for words, criteria in goals.items():
+        for fault, sizes in sets:
+            changed = _changed(model, name, sizes)
+            if all(criterion.is_met(changed) for criterion in criteria):
+                added = list(map(numbers.exact, np.setdiff1d(sizes, selection.sizes).tolist()))
+                broken = [
+                    criterion.label(model)
+                    for criterion in criteria_of(model)
+                    if criterion.is_met(design) and not criterion.is_met(changed)
+                ]
+                but = f", but {listing(broken)} would then not be met" if broken else ""
+                return (
+                    f'the set for "{shim}" is {fault}; adding {listing(added, _MOST_ADDED)} would '
+                    f"meet {words}{but}"
+                )
+    # If a fine set about the sizes that are needed would do, the shim's tolerance is not at fault.
+    ideal, reach = _sizes_needed(design, number, selection)
+    for half in (share * reach for share in _REACHES if share >= 1):
+        changed = _changed(model, name, np.linspace(ideal - half, ideal + half, _FINE_SET))
+        if all(criterion.is_met(changed) for criterion in criteria):
+            if ideal - half >= least and selection.sizes[0] <= ideal <= selection.sizes[-1]:
+                return (
+                    f'the set for "{shim}" would need over {_MOST_ADDED} more sizes to meet '
+                    f"{words}; tighten the other parts, or widen the limits"
+                )
+            move = max(float(selection.sizes[[0, -1]].mean()), least + half) - ideal
+            low, high = (
+                numbers.trimmed(ideal + own, numbers.decimals_for(half, 2)) for own in (-half, half)
+            )
+            lack = "no shim is thinner than zero" if ideal - half < least else "the set is far off"
+            return (
+                f'"{name}" needs sizes of "{shim}" from about {low} to {high}, and {lack}, so a '
+                f"nominal must move; {_move(design, number, selection, move)}, and check the set "
+                "again"
+            )
+    return (
+        f'no set of sizes for "{shim}" was found that meets {words}; tighten the shim\'s own '
+        "tolerance, or widen the limits"
+    )
+
+
+def _move(design: DesignEvaluator, number: int, selection: Selection, thicker: float) -> str:
+    """Return in words the change of a nominal after which the shims needed are so much thicker."""
+    response, variables = design[number].response, design.model.variables
+    slopes = response.gradient
+    parts = [variables[index] for index in response.dimensions[response.owners]]
+    unit = parts[selection.row].unit
+    change, what = -thicker * slopes[selection.row], selection.requirement
+    rows = [row for row, part in enumerate(parts) if slopes[row] and part.drawn_nominal]
+    if rows := [row for row in rows if row != selection.row]:
+        row = max(rows, key=lambda r: (parts[r].unit == unit, not parts[r].locked, abs(slopes[r])))
+        change, what, unit = change / slopes[row], parts[row].name, parts[row].unit
+    else:
+        unit = response.unit
+    amount = f"{numbers.figure(abs(float(change)), 3)} {unit}".rstrip()
+    return f'{"raise" if change > 0 else "lower"} "{what}" by about {amount}'
+
+
+def _changed(model: Model, adjusted: str, sizes: Floats) -> DesignEvaluator:
+    """Return the design with other sizes for the shim that adjusts this requirement."""
+    responses = {
+        index: replace(r, true_function=_with_sizes(r.true_function, adjusted, sizes))
+        for index, r in enumerate(model.responses)
+        if isinstance(r.true_function, Shimmed)
+    }
+    return DesignEvaluator(model.with_responses(responses))
 
 
 def _with_sizes(function: ResponseFunction, adjusted: str, sizes: Floats) -> ResponseFunction:
@@ -126,30 +195,35 @@ def _with_sizes(function: ResponseFunction, adjusted: str, sizes: Floats) -> Res
     return replace(function, selection=replace(function.selection, sizes=sizes))
 
 
-def _larger_sets(
+def _sizes_needed(
     design: DesignEvaluator, number: int, selection: Selection
+) -> tuple[float, float]:
+    """Return the size that mid-band parts need, and how far the need varies, to first order."""
+    evaluator, function = design[number], design[number].response.function
+    response, terms = evaluator.response, evaluator.linearization
+    assert isinstance(function, Shimmed)
+    slope = float(response.gradient[selection.row])
+    unshimmed = function.inner(response.middle[: function.count, None])[0]
+    ideal = float(response.middle[selection.row] + (selection.aim - unshimmed) / slope)
+    reach = max(float(terms.rise @ evaluator.bands), 3 * terms.sigma(evaluator.bands))
+    return ideal, reach / abs(slope)
+
+
+def _larger_sets(
+    design: DesignEvaluator, number: int, selection: Selection, least: float
 ) -> list[tuple[str, Floats]]:
     """Return longer and finer sets, each with the fault that it mends, the smallest first."""
     response, sizes = design[number].response, selection.sizes
-    slope, terms = abs(float(response.gradient[selection.row])), design[number].linearization
+    slope = abs(float(response.gradient[selection.row]))
     room = (response.upper - response.lower) / slope - response.bands[selection.row]
     step = (
         float(np.median(np.diff(sizes)))
         if len(sizes) > 1
         else float(f"{0.9 * abs(room):.1g}") or 1.0
     )
-    function = response.function
-    assert isinstance(function, Shimmed)
-    unshimmed = function.inner(response.middle[: function.count, None])[0]
-    ideal = (
-        response.middle[selection.row]
-        + (selection.aim - unshimmed) / response.gradient[selection.row]
-    )
-    reach = (
-        max(float(terms.rise @ design[number].bands), 3 * terms.sigma(design[number].bands)) / slope
-    )
+    ideal, reach = _sizes_needed(design, number, selection)
     found: dict[bytes, tuple[str, Floats]] = {}
-    for parts, share in itertools.product((1, 2, 3, 4, 5, 10), (0, 0.5, 0.75, 1, 1.3, 1.6, 2.2)):
+    for parts, share in itertools.product((1, 2, 3, 4, 5, 10), _REACHES):
         fine = step / parts
         counts = np.ceil(np.diff(sizes) / fine - 1e-6).astype(int)
         inner = [
@@ -165,7 +239,7 @@ def _larger_sets(
         outer = np.append(
             sizes[0] - fine * np.arange(1, below + 1), sizes[-1] + fine * np.arange(1, above + 1)
         )
-        outer = outer[outer >= -1e-12] if sizes[0] >= 0 else outer  # No shim is thinner than none.
+        outer = outer[outer >= least - 1e-12]
         added = (
             np.concatenate([outer, *(own[1:-1] for own in inner)]).round(
                 numbers.decimals_for(fine, 3)

@@ -14,6 +14,7 @@ from tolopt.analysis.measured import caveats_of
 from tolopt.analysis.monte_carlo import Simulation, Tally
 from tolopt.analysis.results import spec_of
 from tolopt.analysis.shift_trials import shift_trials
+from tolopt.analysis.shims import shim_advice
 from tolopt.analysis.verification import CONFIDENCE, SimulatedRequirement, Verification
 from tolopt.arrays import Floats
 from tolopt.criteria.registry import criterion_of, joint_yield_of
@@ -134,6 +135,8 @@ def verify(
         notices += _remarks(response, result, total, rare)
     if joint_yield and yield_met is None:
         notices.append(f"min_yield: {_too_few(total, joint_yield.allowed_scrap, rare)}")
+    if yield_met is False or any(result.met is False for result in results):
+        notices += shim_advice(design).values()
     interval, caveats = (1 - joint.interval[1], 1 - joint.interval[0]), caveats_of(problem)
     return Verification(
         total, seed, 1 - joint.share, interval, yield_met, tuple(results), tuple(notices), caveats
