@@ -158,3 +158,16 @@ def test_bad_input_is_explained(problem, parameter, values, message):
 def test_an_unknown_option_is_explained():
     with pytest.raises(tolopt.InputError, match='did you mean "solver"'):
         sweep(pair(), "cpk", [1], solvr="dual")
+
+
+def test_the_table_shows_the_nominals_that_its_bands_hold_at():
+    """The gap is a − 9, and is cheapest in the middle of its limits."""
+    parts = [
+        tolopt.Dimension("a", 10, band=0.1, min_nominal=9, max_nominal=11, locked=True),
+        tolopt.Dimension("b", 9, band=0.1, cost=tolopt.PowerCost(1, -1)),
+    ]
+    gap = tolopt.Requirement("gap", stack={"a": 1, "b": -1}, min=0.5, max=1.2, method="worst_case")
+    text = str(sweep(tolopt.Problem(parts, [gap]), "min", [0.5, 0.75]))
+    rows = [line.split() for line in text.splitlines() if " optimal " in line]
+    assert "a nominal" in text
+    assert [float(row[-1]) for row in rows] == pytest.approx([9.85, 9.975], abs=1e-4)

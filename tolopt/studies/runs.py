@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
@@ -16,6 +16,7 @@ from tolopt.errors import InputError, suggestion
 from tolopt.model.model import Model
 from tolopt.parallel import AnyExecutor, Progress, in_order
 from tolopt.problem.problem import Problem
+from tolopt.views import numbers
 
 T = TypeVar("T")
 P = ParamSpec("P")
@@ -36,6 +37,14 @@ class RunSettings:
         """Allocate a model of the problem, with a time limit of its own."""
         options = SolverOptions.of(self.solver, self.gap, self.time_limit)
         return allocate_model(problem, model, self.restrictions, options)
+
+
+def nominal_text(nominal: float | None, bands: Mapping[str, float]) -> str:
+    """Format a chosen nominal to a finer place than any of the bands that are printed with it."""
+    if nominal is None:
+        return numbers.NONE
+    finest = min((band for band in bands.values() if band > 0), default=0.0)
+    return numbers.trimmed(nominal, numbers.decimals_for(finest, 4))
 
 
 def refusing_unknown_options(study: Callable[P, T]) -> Callable[P, T]:

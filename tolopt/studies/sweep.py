@@ -22,7 +22,13 @@ from tolopt.parallel import AnyExecutor, Progress
 from tolopt.problem.problem import Problem, model_with_requirements
 from tolopt.studies.break_even import PlanCost, break_evens
 from tolopt.studies.parameters import Parameter, find_parameter
-from tolopt.studies.runs import MAX_RUNS, RunSettings, refusing_unknown_options, run_each
+from tolopt.studies.runs import (
+    MAX_RUNS,
+    RunSettings,
+    nominal_text,
+    refusing_unknown_options,
+    run_each,
+)
 from tolopt.views import numbers
 from tolopt.views.blocks import Block, Line, Table
 from tolopt.views.result import Frozen, Result
@@ -208,24 +214,31 @@ class Sweep(Result):
         return [headline, self._table(), *self._change_table(), *self._explanations()]
 
     def _table(self) -> Table:
-        free = [part for part in self.problem.dimensions if not part.locked]
-        shown = free if len(free) <= _MOST_BANDS else []
+        parts, points = self.problem.dimensions, self.points
+        free = [part for part in parts if not part.locked]
+        moved = [part for part in parts if any(part.name in point.nominals for point in points)]
+        what = "bands and nominals" if moved else "bands"
+        lead = "Least cost, nominals" if moved else "Least cost"
+        title = f"{lead}, and bands as full widths {tables.in_units(self.problem)}"
+        # The bands hold only at the chosen nominals, so both are shown or neither is.
+        if not (free or moved) or max(len(free), len(moved)) > _MOST_BANDS:
+            where = "--json and --output give" if is_command_line() else "to_frame() gives"
+            title, free, moved = f"Least cost; {where} the {what} too", [], []
         rows = [
             [
                 _shown(point.value),
                 numbers.money(point.cost),
                 _status(point),
-                *(numbers.narrowed(point.bands.get(part.name), 3) for part in shown),
+                *(numbers.narrowed(point.bands.get(part.name), 3) for part in free),
+                *(nominal_text(point.nominals.get(part.name), point.bands) for part in moved),
             ]
-            for point in self.points
+            for point in points
         ]
         names = (
-            p.name if p.unit in (self.problem.units, "") else f"{p.name} ({p.unit})" for p in shown
+            part.name + key + ("" if part.unit in (self.problem.units, "") else f" ({part.unit})")
+            for key, shown in (("", free), (" nominal", moved))
+            for part in shown
         )
-        where = "--json and --output give" if is_command_line() else "to_frame() gives"
-        title = f"Least cost; {where} the bands too"
-        if shown:
-            title = f"Least cost, and bands as full widths {tables.in_units(self.problem)}"
         return Table(title, [self.label, "Cost", "Status", *names], rows, "rrl")
 
     def _change_table(self) -> list[Block]:

@@ -23,7 +23,13 @@ from tolopt.model.model import Model
 from tolopt.parallel import AnyExecutor, Progress
 from tolopt.problem.dimension import Dimension
 from tolopt.problem.problem import Problem, model_of, model_with_requirements
-from tolopt.studies.runs import MAX_RUNS, RunSettings, refusing_unknown_options, run_each
+from tolopt.studies.runs import (
+    MAX_RUNS,
+    RunSettings,
+    nominal_text,
+    refusing_unknown_options,
+    run_each,
+)
 from tolopt.views import numbers
 from tolopt.views.blocks import Block, Line, Table
 from tolopt.views.result import Frozen, Result
@@ -182,6 +188,11 @@ class CostUncertainty(Result):
         headers = ["Dimension", "Unit", "Band", f"In {COVERAGE:.0%} of draws", "Chosen"]
         headers = headers[: 5 if self.processes else 4]
         rows = [self._cells(part)[: len(headers)] for part in moving]
+        moved = [
+            f"{name} = {nominal_text(value, self.nominal.bands)}"
+            for name, value in self.nominal.nominals.items()
+        ]
+        at = [Line(f"These bands hold at the nominals {', '.join(moved)}.")] if moved else []
         return [
             Line(
                 f"Least cost: {money(cost.nominal, currency)}; "
@@ -192,6 +203,7 @@ class CostUncertainty(Result):
                 f"average; at most {money(regret.high)} in {(1 + COVERAGE) / 2:.0%} of draws."
             ),
             Table("Least-cost bands, as full widths", headers, rows, "llrrl"[: len(headers)]),
+            *at,
             Line(f"{len(self.draws):,} draws of the fitted curves, seed {self.seed}", "note"),
         ]
 
