@@ -126,8 +126,8 @@ def test_a_vast_range_of_nominals_does_not_hide_narrow_limits():
 
 
 def test_a_stack_refuses_to_add_a_unit_that_it_cannot_convert():
-    parts = [Dimension("a", 2, band=0.1, unit="khz"), Dimension("b", 1, band=0.1, unit="Hz")]
-    with pytest.raises(tolopt.InputError, match='"a" is in khz, which cannot be converted to Hz'):
+    parts = [Dimension("a", 2, band=0.1, unit="kcps"), Dimension("b", 1, band=0.1, unit="Hz")]
+    with pytest.raises(tolopt.InputError, match=r'"a".* kcps.* Hz'):
         Problem(parts, [Requirement("y", stack={"a": 1, "b": 1}, unit="Hz", max=5000)])
 
 

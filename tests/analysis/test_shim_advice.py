@@ -67,3 +67,12 @@ def test_a_stack_that_no_shim_can_close_needs_another_nominal(housing, way):
 def test_a_shim_wider_than_the_limits_must_be_tightened(housing):
     (notice,) = tolopt.analyze(bearing(housing=housing, shim_band=0.2)).notices
     assert "tighten the shim's own tolerance" in notice
+
+
+def test_a_yield_that_cannot_be_met_names_the_sizes_that_would_meet_it():
+    problem = bearing(min_yield=0.999, cpk=0.1)
+    problem = problem.update(dimensions={own.name: {"locked": True} for own in problem.dimensions})
+    with pytest.raises(tolopt.InfeasibleError, match="min_yield cannot be met") as error:
+        tolopt.allocate(problem)
+    added = re.search(r"too short; adding (.*) would meet", str(error.value))[1]
+    assert simulated_yield(SHORT + list(map(float, re.findall(r"\d\.\d+", added)))) > 0.9988

@@ -230,3 +230,11 @@ def test_what_is_no_length_gets_no_grade_and_no_machining_cost():
         tolopt.allocate(problem.update(dimensions={"a": {"cost": None}}))
     with pytest.raises(InputError, match="holds only lengths"):
         problem_of(part("a", unit="N", process="turning"))
+
+
+@pytest.mark.parametrize(("factor", "unit"), [(-1, "deg"), (-2, "mm")])
+def test_a_plain_sum_of_angles_is_an_angle(factor, unit):
+    parts = [tolopt.Dimension(name, 30, band=0.2, unit="deg") for name in "ab"]
+    problem = tolopt.Problem(parts, [tolopt.Requirement("y", stack={"a": 1, "b": factor})])
+    found = tolopt.analyze(problem).requirements[0]
+    assert (found.unit, found.worst_max) == (unit, pytest.approx(30.1 + 29.9 * factor))

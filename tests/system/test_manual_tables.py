@@ -123,7 +123,8 @@ def test_attributes_of_the_studies():
 
 
 def test_columns_of_a_sweep():
-    frame = tolopt.sweep(with_processes(), "band", [0.05, 0.2], verify=True, samples=500).to_frame()
+    problem = with_processes().update(dimensions={"pin": {"max_nominal": 6}})
+    frame = tolopt.sweep(problem, "band", [0.05, 0.2], verify=True, samples=500).to_frame()
     columns = {column.removeprefix("pin.") for column in frame.reset_index().columns}
     assert set(first_column("design-loops.md", "Column")) - columns == set()
 

@@ -52,7 +52,9 @@ def conflicts_of(candidate: Candidate) -> list[Conflict]:
     ]
     for joint in (c for c in suspects if isinstance(c, JointYield)):
         if None in remedies or not conflicts:
-            conflicts.append(_of_yield(design, joint, remedies.get(None, [])))
+            told = {figures.name for figures in missed.values()}
+            advice = [text for name, text in shims.items() if name not in told]
+            conflicts.append(_of_yield(design, joint, remedies.get(None, []), advice))
     if not conflicts:  # No processes or grades allow the bands that must be the same.
         names = [v.name for v in design.model.variables if v.same_band_as]
         message = f"same_band_as cannot be met: no permitted band suits {tables.listing(names)}."
@@ -121,7 +123,9 @@ def _cause(figures: RequirementResult, evaluator: ResponseEvaluator) -> str:
     return f"{lead}its mean of {numbers.beside(mean, scale)} lies {outside}"
 
 
-def _of_yield(design: DesignEvaluator, joint: JointYield, remedies: list[str]) -> Conflict:
+def _of_yield(
+    design: DesignEvaluator, joint: JointYield, remedies: list[str], shims: list[str]
+) -> Conflict:
     worst = requirement_result(
         design, max(joint.indices, key=lambda i: design.scrap(i).worst.share)
     )
@@ -131,5 +135,6 @@ def _of_yield(design: DesignEvaluator, joint: JointYield, remedies: list[str]) -
         worst.name,
         names,
         f"min_yield cannot be met: the best bands found yield {share}, and requirement "
-        f'"{worst.label}" makes the most scrap.{contributors}{_offer(remedies)}',
+        f'"{worst.label}" makes the most scrap.{contributors}{_offer(remedies)}'
+        + "".join(f" {text[0].upper()}{text[1:]}." for text in shims),
     )

@@ -79,7 +79,7 @@ class Binder:
         units, stated = self.scope.units, requirement.unit
         variables = [self.scope.variables[self.scope.index[name]] for name in bound.names]
         if requirement.form is STACK:
-            return stack_unit(stated, variables, units), []
+            return stack_unit(requirement.keys, variables, units), []
         function = bound.function
         expression = function.expression if isinstance(function, ExpressionFunction) else None
         notices = check_function_units(variables, expression, stated, units)

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from tolopt.errors import InputError
 from tolopt.model.functions.expression import Expression
 from tolopt.model.variable import Variable
+from tolopt.problem.entry import Keys
 from tolopt.problem.term_units import Term, TermCheck, named
 from tolopt.units import (
     are_alike,
@@ -18,6 +19,7 @@ from tolopt.units import (
     is_angle,
     is_label,
     is_length,
+    unit_label,
     units_within,
 )
 
@@ -28,10 +30,15 @@ _GIVE_ANGLE = ("asin", "acos", "atan", "atan2", "arcsin", "arccos", "arctan", "a
 _Powers = tuple[float, float] | None
 
 
-def stack_unit(stated: str | None, variables: Sequence[Variable], units: str) -> str:
+def stack_unit(keys: Keys, variables: Sequence[Variable], units: str) -> str:
     """Return the unit of a stack: the stated one, or else that of its dimensions."""
-    if stated is not None:
-        return stated
+    if "unit" in keys:
+        return unit_label(keys["unit"])
+    # With any other factor, an angle may act through a lever on a length.
+    if is_angle(first := variables[0].unit) and "elastic" not in keys:
+        is_sum = all(abs(weight) == 1 for weight in keys.get("stack", {}).values())
+        if is_sum and all(variable.unit == first for variable in variables):
+            return first
     labels = [variable for variable in variables if is_label(variable.unit)]
     for variable in variables if labels else ():
         if not are_alike(variable.unit, labels[0].unit):

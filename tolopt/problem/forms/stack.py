@@ -17,7 +17,7 @@ from tolopt.problem.forms.base import BoundFunction, Form, Scope
 from tolopt.problem.forms.fit_keys import zones_of
 from tolopt.problem.forms.round_fit import KEY, offset_directions, round_fit
 from tolopt.problem.requirement_units import stack_conversions, stack_unit
-from tolopt.units import is_angle, is_label, unit_label
+from tolopt.units import is_angle, is_label
 
 _KEYS = ("stack", "boundaries")
 
@@ -40,7 +40,7 @@ def _bind(keys: Keys, scope: Scope) -> BoundFunction:
         weights[zone] = weights.get(zone, 0) + 2 * weight
     variables = list(map(scope.variable, weights))
     factors = np.array(list(weights.values()), dtype=float)
-    unit = stack_unit(unit_label(keys["unit"]) if "unit" in keys else None, variables, scope.units)
+    unit = stack_unit(keys, variables, scope.units)
     factors *= [variable.quantity for variable in variables]
     remarks: list[str] = []
     if is_label(unit) or any(is_label(variable.unit) for variable in variables):
