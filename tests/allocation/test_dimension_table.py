@@ -9,8 +9,8 @@ import pytest
 import tolopt
 from tests.export.cases import random_problem
 from tests.support import example, part, problem_of
-from tolopt.allocation import callouts, dimension_table
 from tolopt.allocation.rounding import to_digits
+from tolopt.model.model import Model
 from tolopt.views.numbers import decimals_for, toward
 
 PROBLEMS = [random_problem(seed, seed > 8) for seed in range(12)]
@@ -22,8 +22,9 @@ PROBLEMS += [problem_of(part("a", -3.5), part("b", 1e-7), band=0.4, method="wors
 def test_the_table(problem, monkeypatch):
     allocation = tolopt.allocate(problem)
     found = allocation.to_frame()
-    for module in (callouts, dimension_table):
-        monkeypatch.setattr(module, "even_sizes", lambda model: np.zeros(len(model.index), bool))
+    monkeypatch.setattr(
+        Model, "even_sizes", property(lambda model: np.zeros(len(model.index), bool))
+    )
     expected = pd.DataFrame(map(vars, tolopt.allocate(problem).dimensions)).set_index("name")
     pd.testing.assert_frame_equal(found, expected, check_exact=True)
     for own, answer in zip(allocation.problem.dimensions, allocation.dimensions, strict=True):

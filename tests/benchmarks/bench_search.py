@@ -160,8 +160,12 @@ def separator_by_enumeration(problem):
 
 def separator():
     problem = tolopt.load(timing.ROOT / "examples/separator.toml")
-    ours, seconds = timed(tolopt.allocate, problem, repeats=2, **CPU)
-    cost, theirs = timed(separator_by_enumeration, problem, repeats=2, **CPU)
+    (ours, cost), (seconds, theirs) = timing.race(
+        lambda: tolopt.allocate(problem),
+        lambda: separator_by_enumeration(problem),
+        repeats=3,
+        **CPU,
+    )
     assert abs(ours.cost / cost - 1) < 0.01, (ours.cost, cost)
     note = f"costs {ours.cost:.1f} and {cost:.1f}"
     report(

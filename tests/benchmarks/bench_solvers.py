@@ -263,7 +263,7 @@ def main():
     bench_update()
     bench_plane()
     bench_assembly(random_assembly(2_000, 300), 2, repeats=5)
-    bench_assembly(random_assembly(10_000, 1_000), 10, repeats=2)
+    bench_assembly(random_assembly(10_000, 1_000), 10, repeats=3)
     bench_assembly(with_free_nominals(random_assembly(2_000, 300)), 1, repeats=3)
     peak = timing.peak_megabytes("from tests.benchmarks.bench_solvers import *; largest_run()")
     timing.report_memory("Constructors to `to_dict()`, 10,000 × 1,000", peak, 1000)

@@ -23,12 +23,11 @@ import numpy as np
 from tolopt.allocation.design_space import grades_of
 from tolopt.allocation.formulation import Candidate
 from tolopt.allocation.rounding import to_digits
-from tolopt.arrays import Flags, Floats, Ints
+from tolopt.arrays import Floats, Ints
 from tolopt.criteria.base import Criterion
 from tolopt.errors import InputError
 from tolopt.evaluation.cost import total_cost
 from tolopt.evaluation.evaluator import DesignEvaluator
-from tolopt.model.callout import PLAIN
 from tolopt.model.limits import Limits, add
 from tolopt.model.model import Model
 from tolopt.model.variable import Variable
@@ -146,23 +145,12 @@ def _bands_within_rows(candidate: Candidate, digits: Sequence[int]) -> Floats:
     return bands if violated.any() else rounded
 
 
-def even_sizes(model: Model) -> Flags:
-    """Return the sizes that are written as a nominal and one ±, whatever their band."""
-    return ~model.relative & [
-        own.anchor == "middle"
-        and own.callout is PLAIN
-        and (limits := own.given_limits).lower == -limits.upper
-        and not limits.iso_class
-        for own in model.variables
-    ]
-
-
 def _first_roundings(candidate: Candidate, digits: Ints) -> Floats:
     """Return what `_roundings` yields first for each ordinary band, and NaN for any other."""
     model, columns = candidate.model, candidate.plan.columns[: len(digits)]
     bands, given = model.design.bands, candidate.formulation.model.design.bands
     lower, upper = candidate.conic.lower[columns], candidate.conic.upper[columns]
-    is_ordinary = even_sizes(model) & (lower < bands) & (bands < upper)
+    is_ordinary = model.even_sizes & (lower < bands) & (bands < upper)
     is_ordinary &= (np.abs(bands - given) > 2e-9 * given) & (
         candidate.formulation.step[columns] == 0
     )

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from tolopt.allocation.callouts import even_sizes
 from tolopt.allocation.design_space import grades_of
 from tolopt.allocation.formulation import Candidate
 from tolopt.allocation.rounding import rounded_bands
@@ -140,7 +139,7 @@ class DimensionTable:
             "relative_band": [None] * len(bands),
             "shim_shares": list(map(shims.get, model.index)),
         }
-        is_even = even_sizes(model) & [unit == model.units != "in" for unit in columns["unit"]]
+        is_even = model.even_sizes & [unit == model.units != "in" for unit in columns["unit"]]
         for index in np.flatnonzero(~is_even).tolist():
             for key, value in self._own_figures(index, float(rounded[index])).items():
                 columns[key][index] = value

@@ -11,6 +11,7 @@ import numpy as np
 from tolopt.arrays import Flags, Floats
 from tolopt.checks import LARGEST
 from tolopt.cost.curves import Cost
+from tolopt.model.callout import PLAIN
 from tolopt.model.correlation import Correlation
 from tolopt.model.design import Design
 from tolopt.model.distributions import Distribution
@@ -77,6 +78,18 @@ class Model:
     def distributions(self) -> list[Distribution]:
         """The distribution of each dimension in this design."""
         return [option.distribution for option in self.options]
+
+    @cached_property
+    def even_sizes(self) -> Flags:
+        """The sizes that are written as a nominal and one ±, whatever their band."""
+        is_even = [
+            own.anchor == "middle"
+            and own.callout is PLAIN
+            and (limits := own.given_limits).lower == -limits.upper
+            and not limits.iso_class
+            for own in self.variables
+        ]
+        return ~self.relative & np.array(is_even)
 
     @property
     def is_defined(self) -> bool:
