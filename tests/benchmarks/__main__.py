@@ -1,6 +1,7 @@
 """Run the benchmarks, or the named ones, and print their tables as Markdown."""
 
 import argparse
+import os
 import platform
 import subprocess
 import sys
@@ -12,6 +13,8 @@ from tests.benchmarks.timing import ROOT
 from tolopt.parallel import cores
 
 PACKAGES = ("numpy", "scipy", "pandas", "cvxpy", "clarabel", "dimstack", "openturns", "pyscipopt")
+# Idle BLAS threads spin, and that would count as CPU time.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 def machine():
@@ -42,7 +45,9 @@ def main():
         print(f"\n### {name}\n", flush=True)
         # A process each, so that none runs on a heap or a thread pool that another has left.
         code = f"from tests.benchmarks.bench_{name} import main; main()"
-        if subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode:
+        if subprocess.run(
+            [sys.executable, "-c", code], cwd=ROOT, env=os.environ | ONE_THREAD
+        ).returncode:
             failed.append(name)
     return f"failed: {', '.join(failed)}" if failed else 0
 

@@ -2,12 +2,13 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
 import tolopt
-from tests.benchmarks.timing import heading, peak_megabytes, report, row, timed, verdict
+from tests.benchmarks.timing import heading, peak_megabytes, race, report, row, verdict
 from tests.fits.helpers import case, evaluator
 
 SAMPLES, CALLS = 150_000, 200
@@ -42,12 +43,14 @@ def main():
         points = own.sampler.points(own.response, own.sampler.from_normal(normals))
         by_gap, constants = own.response.function.contacts.terms.at(points)
         each = [(by_gap, constants[..., k]) for k in range(CALLS)]
-        values, theirs = timed(
-            lambda each=each: [by_slsqp(*terms) for terms in each], clock=time.process_time
-        )
-        assert np.quantile(np.abs(values - own.response.function(points)), 0.95) < 1e-5
         with ThreadPoolExecutor(1) as one:
-            ours = timed(tolopt.verify, problem, SAMPLES, executor=one, clock=time.process_time)[1]
+            (_, values), (ours, theirs) = race(
+                partial(tolopt.verify, problem, SAMPLES, executor=one),
+                lambda each=each: [by_slsqp(*terms) for terms in each],
+                repeats=3,
+                clock=time.process_time,
+            )
+        assert np.quantile(np.abs(values - own.response.function(points)), 0.95) < 1e-5
         note = f"CPU time on one core; SLSQP is timed on {CALLS} assemblies"
         work = f"`verify`, {label}, {SAMPLES:,} samples"
         report(work, ours, "SLSQP on each", theirs * SAMPLES / CALLS, 100, note)

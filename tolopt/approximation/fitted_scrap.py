@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import log_ndtr, logsumexp, ndtr
+from scipy.special import log_ndtr, ndtr
 
 from tolopt.approximation.base import NO_VALUE, Residuals
 from tolopt.approximation.chance import ChanceConstraint, TailPoint
@@ -67,7 +67,7 @@ class FittedScrap(ChanceConstraint):
             return TailPoint(found, 1.0, 0.0)
         if share is not None:
             found.values[0] = brentq(
-                lambda own: logsumexp(log_ndtr((means - own) / sigmas)) - np.log(share),
+                lambda own: np.logaddexp.reduce(log_ndtr((means - own) / sigmas)) - np.log(share),
                 np.max(means - 9 * sigmas),
                 np.max(means + 9 * sigmas),
             )

@@ -89,7 +89,7 @@ class Model:
             and not limits.iso_class
             for own in self.variables
         ]
-        return ~self.relative & np.array(is_even)
+        return np.asarray(~self.relative & is_even)
 
     @property
     def is_defined(self) -> bool:

@@ -25,7 +25,7 @@ from tolopt.arrays import Flags, Floats, Ints
 
 _ITERATIONS = 60
 _TO_BOUNDARY = 0.99  # A step goes this share of the way to the edge of the cones.
-_CHUNK_CONES = 2**14  # So many cones stay in the cache.
+_CHUNK_CONES = 2**16  # So many cones stay in the cache.
 _FEW_UNKNOWNS = 10  # With more, LAPACK is quicker than a Cholesky factor written out on arrays.
 
 Solver = Callable[[Floats], Floats]

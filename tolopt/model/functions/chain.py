@@ -55,16 +55,25 @@ class Chain(ResponseFunction):
         """Whether the value is a linear function of the dimensions."""
         return self.measure != "length" and not self.angles
 
-    def corners(self, points: Floats) -> list[tuple[Any, Any, Any]]:
-        """Return where each link ends, starting from the origin."""
+    def corners(self, points: Floats, bearings: Iterable[Any] = ()) -> list[tuple[Any, Any, Any]]:
+        """Return where each link ends, starting from the origin.
+
+        `bearings` may be known already.
+        """
         known = self._terms(points)
         path: list[tuple[Any, Any, Any]] = [(0.0, 0.0, 0.0)]
-        for link in self.links:
-            length, angle, elevation = (known.get(term, term) for term in link)
-            flat, (x, y, z) = length * np.cos(elevation), path[-1]
-            z = z + length * np.sin(elevation)
-            path.append((x + flat * np.cos(angle), y + flat * np.sin(angle), z))
+        for link, (cos, sin) in zip(self.links, bearings or self._bearings(known), strict=True):
+            length, _, elevation = (known.get(term, term) for term in link)
+            flat, (x, y, z) = length, path[-1]
+            if link[2]:
+                flat, z = length * np.cos(elevation), z + length * np.sin(elevation)
+            path.append((x + flat * cos, y + flat * sin, z))
         return path
+
+    def _bearings(self, known: dict[Term, Any]) -> Iterable[tuple[Any, Any]]:
+        """Return the cosine and the sine of each link's angle."""
+        angles = (known.get(link[1], link[1]) for link in self.links)
+        return ((np.cos(angle), np.sin(angle)) for angle in angles)
 
     def _terms(self, rows: Iterable[Any]) -> dict[Term, Any]:
         return dict(zip(self.names, rows, strict=False))
@@ -87,7 +96,7 @@ class Chain(ResponseFunction):
 
     def jacobian(self, points: Floats, bands: Floats) -> Floats:
         known, slopes = self._terms(points), np.zeros(points.shape)
-        rows = self._terms(slopes)
+        rows, bearings = self._terms(slopes), list(self._bearings(known))
 
         def add(term: Term, slope: Any) -> None:
             if isinstance(term, str):
@@ -95,7 +104,7 @@ class Chain(ResponseFunction):
 
         ux, uy, uz = (float(self.measure == axis) for axis in AXES)
         if self.measure == "length":
-            end = self.corners(points)[-1]
+            end = self.corners(points, bearings)[-1]
             size = np.sqrt(sum(part * part for part in end))
             ux, uy, uz = (part / np.where(size > 0, size, 1.0) for part in end)
         elif self.measure == "line":
@@ -104,9 +113,8 @@ class Chain(ResponseFunction):
             add(self.line_angle, x0 * uy - y0 * ux)
             add(self.through[0], -ux)
             add(self.through[1], -uy)
-        for link in self.links:
-            length, angle, elevation = (known.get(term, term) for term in link)
-            cos, sin = np.cos(angle), np.sin(angle)
+        for link, (cos, sin) in zip(self.links, bearings, strict=True):
+            length, _, elevation = (known.get(term, term) for term in link)
             along, across = ux * cos + uy * sin, length * (uy * cos - ux * sin)
             if link[2]:
                 flat, up = np.cos(elevation), np.sin(elevation)
