@@ -14,7 +14,7 @@ from matplotlib.patches import StepPatch
 
 import tolopt
 from tests.report.cases import AWKWARD, allocated, awkward, example, large, texts
-from tolopt import Dimension, InputError, PowerCost, Problem, Requirement
+from tolopt import Dimension, InputError, PowerCost, Problem, Process, Requirement
 from tolopt.report.plots import plot, save_plot
 from tolopt.studies.sweep import sweep
 
@@ -308,3 +308,12 @@ assert "matplotlib.pyplot" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     assert "#123456" not in (tmp_path / "page.html").read_text("utf-8")
+
+
+def test_a_sweep_of_the_volume_draws_the_cost_between_its_points():
+    processes = [Process("turn", band=0.1, cost=3), Process("form", band=0.1, cost=1, tooling=900)]
+    parts = [Dimension("a", 1, band=0.1, process=processes)]
+    problem = Problem(parts, [Requirement("y", stack={"a": 1}, band=1)], volume=1)
+    [axes] = plot(sweep(problem, "volume", [10, 1e5])).axes
+    volumes, costs = max((line.get_data() for line in axes.lines), key=lambda own: len(own[0]))
+    assert costs == pytest.approx(np.minimum(3, 1 + 900 / volumes)) and axes.get_xscale() == "log"

@@ -45,10 +45,10 @@ def _contributors(axes: Axes, subject: Subject, index: int) -> list[tuple[str, A
         bars = axes.barh(rows, [shares[name] for name in shown], thickness, color=shade)
         entries.append((state.label, bars))
     for row, name in enumerate(shown):
-        end = max(0, *(shares[name] for shares in every))  # The label clears both bars.
+        end = max(0, every[-1][name]), row + 0.38 - thickness / 2
         style: dict[str, Any] = {"va": "center", "fontsize": canvas.SMALL - 1, "color": canvas.BLUE}
         label = f"{figures.contributions[name]:z.1%}"
-        axes.annotate(label, (end, row), (2, 0), textcoords="offset points", **style)
+        axes.annotate(label, end, (2, -1.5), textcoords="offset points", **style)
     canvas.name_rows(axes, [canvas.short(name, 22) for name in shown])
     axes.set_ylim(max(len(shown), 3) - 0.4, -0.6)
     axes.margins(x=0.16)

@@ -51,9 +51,10 @@ _CAPTIONS = {
         "statistical target may lie above it, as it does not aim at T. Costs leave out quality "
         "loss."
     ),
-    "pattern": "Each dot is the offset of a hole from its mate, with the parts in their best "
-    "placement, drawn far larger than the distances between the points. A hole fouls outside its "
-    "own clearance, which varies with its sizes. Zones are drawn without any bonus.",
+    "pattern": "Each dot is the offset of a hole from its mate, with the parts held by their "
+    "datums or else in their best placement. It is drawn far larger than the distances between "
+    "the points. A hole fouls outside its own clearance, which varies with its sizes. Zones are "
+    "drawn without any bonus.",
     "domains": "Each link's deviation domain, carried to the measured feature, and their Minkowski "
     f"sum, from support functions. At most the {MOST_LINKS} largest links are drawn; the sum has "
     "all. The worst case is met if the sum lies inside the functional domain. Where there are "

@@ -12,6 +12,7 @@ from tolopt.analysis import tables
 from tolopt.evaluation.linearization import worst_case_terms
 from tolopt.model.averaged import Averaged
 from tolopt.model.drawing_form import callout_form
+from tolopt.model.functions.base import Linear
 from tolopt.model.functions.shim import Shimmed
 from tolopt.problem.entry import parsed
 from tolopt.report.subject import DRAWN, GIVEN, Subject
@@ -53,8 +54,12 @@ def signed_terms(subject: Subject, index: int) -> list[SignedTerm]:
     model, response, figures = subject.model, subject.response(index), subject.figures(index)
     keys = parsed(subject.problem.requirement(response.name)).keys
     function = response.true_function
-    is_shimmed = isinstance(function, Shimmed) and function.inner.is_linear
-    if not (function.is_linear or is_shimmed) or keys.keys() & {"chain", "loop", "feature"}:
+    inner = function.inner if isinstance(function, Shimmed) else None
+    if not (function.is_linear or isinstance(inner, Linear)) or keys.keys() & {
+        "chain",
+        "loop",
+        "feature",
+    }:
         return []
     slopes, rise, fall = worst_case_terms(model, response, response.gradient)
     count, bands = len(response.dimensions), model.design.bands[response.dimensions]
@@ -75,12 +80,12 @@ def signed_terms(subject: Subject, index: int) -> list[SignedTerm]:
     constant = figures.nominal - math.fsum(nominals)
     low = figures.worst_min - figures.nominal - math.fsum(lower)
     high = figures.worst_max - figures.nominal - math.fsum(upper)
-    if is_shimmed:  # Picking a size takes back most of the other parts' deviations.
+    if isinstance(inner, Linear):  # Picking a size takes back most of the other parts' deviations.
         name = "(choice of shim, and deflection)" if response.deflections else "(choice of shim)"
-        return [
-            *terms,
-            SignedTerm(name, None, "", constant * (abs(constant) > noise), low, high, 0),
-        ]
+        own = 0.0 if response.deflections else inner.constant
+        terms += [SignedTerm("(constant)", None, "", own, 0, 0, 0)] * (abs(own) > noise)
+        picked = constant - own
+        return [*terms, SignedTerm(name, None, "", picked * (abs(picked) > noise), low, high, 0)]
     if abs(constant) > noise:
         name = "(deflection)" if response.deflections else "(constant)"
         terms.append(SignedTerm(name, None, "", constant, 0, 0, 0))

@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from tolopt.arrays import Floats
+from tolopt.problem.problem import model_of
 from tolopt.report import canvas
 from tolopt.report.subject import cost_label
-from tolopt.studies.sweep import Sweep, changes_by_value
+from tolopt.studies.sweep import ProcessChange, Sweep, changes_by_value
 from tolopt.views import numbers
 
 _MOST_CHANGES = 12  # The legend spells out this many changes of process.
@@ -25,9 +28,13 @@ def sweep(result: Sweep) -> Figure:
     values = [point.value for point in points]
     costs = [math.nan if point.cost is None else point.cost for point in points]
     entries: list[tuple[str, Any]] = []
+    is_of_volume = result.parameter == "volume"
     if any(point.cost is not None for point in points):
         size = 4 if len(points) < 100 else 1.5
         (line,) = axes.plot(values, costs, "o-", color=canvas.BLUE, markersize=size, lw=1.4)
+        if is_of_volume:  # The cost is known between the points, and is far from straight.
+            line.set_linestyle("none")
+            axes.plot(*_by_volume(result), color=canvas.BLUE, lw=1.4)
         entries.append(("least cost", line))
     else:
         axes.set_yticks([])
@@ -50,7 +57,8 @@ def sweep(result: Sweep) -> Figure:
     entries += _break_evens(axes, result) or _changes(
         axes, changes, dict(zip(values, costs, strict=True))
     )
-    if len(values) > 2 and values[0] > 0 and values[len(values) // 2] < values[-1] / 8:
+    middle = values[0] if is_of_volume else values[len(values) // 2]
+    if values[0] > 0 and middle < values[-1] / 8:
         canvas.logarithmic(axes)
     title = canvas.short(result.problem.name or "Least cost", 70)
     y = cost_label(result.problem, result.indicative)
@@ -59,22 +67,43 @@ def sweep(result: Sweep) -> Figure:
     return figure
 
 
+def _changes_at(result: Sweep) -> dict[float, list[ProcessChange]]:
+    """Return the changes of process by their break-even volume."""
+    found: dict[float, list[ProcessChange]] = {}
+    for change in result.changes:
+        if change.break_even is not None:
+            found.setdefault(change.break_even, []).append(change)
+    return found
+
+
+def _by_volume(result: Sweep) -> tuple[Floats, Floats]:
+    """Return many volumes, and the least cost at each, from the plans that the sweep found."""
+    variables = model_of(result.problem).variables
+    toolings = {(v.name, option.name): option.tooling for v in variables for option in v.options}
+    solved = sorted((p for p in result.points if p.cost is not None), key=lambda p: p.value)
+    tooling = sum(toolings[pair] for pair in solved[0].processes.items())
+    plans = [((solved[0].cost or 0) - tooling / solved[0].value, tooling)]
+    changes = _changes_at(result)
+    for volume in sorted(changes):
+        added = sum(
+            toolings[own.dimension, own.after] - toolings[own.dimension, own.before]
+            for own in changes[volume]
+        )
+        plans.append((plans[-1][0] - added / volume, plans[-1][1] + added))
+    volumes = np.union1d(np.geomspace(solved[0].value, solved[-1].value, 200), list(changes))
+    return volumes, np.min([each + tooling / volumes for each, tooling in plans], axis=0)
+
+
 def _break_evens(axes: Axes, result: Sweep) -> list[tuple[str, Any]]:
     """Mark each volume at which two sets of processes cost the same."""
     entries = []
-    for number, change in enumerate(result.changes[:_MOST_CHANGES], 1):
-        if change.break_even is not None:
-            line = axes.axvline(change.break_even, color=canvas.ORANGE, lw=1.2)
-            top: dict[str, Any] = {
-                "xycoords": ("data", "axes fraction"),
-                "textcoords": "offset points",
-            }
-            axes.annotate(
-                str(number), (change.break_even, 1), (4, -12), fontsize=canvas.SMALL, **top
-            )
-            entries.append(
-                (f"{number}: at {change.break_even:,.0f}, {canvas.short(str(change), 90)}", line)
-            )
+    top: dict[str, Any] = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+    for number, (volume, own) in enumerate(list(_changes_at(result).items())[:_MOST_CHANGES], 1):
+        line = axes.axvline(volume, color=canvas.ORANGE, lw=1.2)
+        depth = -12 - 11 * ((number - 1) % 3)  # Neighbouring labels take turns on three levels.
+        axes.annotate(str(number), (volume, 1), (4, depth), fontsize=canvas.SMALL, **top)
+        text = canvas.short("; ".join(map(str, own)), 90)
+        entries.append((f"{number}: at {volume:,.0f}, {text}", line))
     return entries
 
 
