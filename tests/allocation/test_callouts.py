@@ -194,3 +194,25 @@ def test_a_class_that_is_resized_about_its_middle_is_told_its_anchor():
     anchored = problem.update(dimensions={"a": {"anchor": "lower"}, "b": {"anchor": "upper"}})
     found = tolopt.allocate(anchored, grades="iso")
     assert not found.notices and sorted(found.bands) == approx([0.016, 0.025])
+
+
+def test_tied_bands_with_different_anchors_share_one_rounding():
+    parts = part("a", 20), part("b", 7, anchor="lower", same_band_as="a")
+    found = tolopt.allocate(problem_of(*parts, min=26, max=27.1994, method="worst_case"))
+    # The middle of b starts at 6.95 + t/2, so the sum reaches 26.95 + 1.5·t.
+    assert list(found.bands) == approx([0.2494 / 1.5] * 2)
+    assert [own.callout_band for own in found.dimensions] == [0.166, 0.166]
+
+
+def test_a_round_optimum_of_a_search_is_not_cut_by_a_whole_step():
+    found = tolopt.allocate(
+        problem_of(part("a", 2), expression="a**2", max=4.41, method="worst_case")
+    )
+    assert callouts(found) == ["2 ±0.1"]
+
+
+def test_a_class_that_lies_off_its_band_is_pointed_out():
+    bore = part("bore", 30, tolerance="H7", locked=False, cost=PowerCost(1, -1))
+    problem = problem_of(bore, min=29.99, max=30.035, method="worst_case")
+    found = tolopt.allocate(problem, grades="iso")
+    assert callouts(found) == ["30 H8"] and "has another middle" in " ".join(str(found).split())

@@ -272,3 +272,26 @@ def test_a_shim_without_time_to_search_gets_a_design_of_ordinary_cost():
     problem = problem.update(dimensions={"h": {"band": 0.4, "locked": True}, "s": {"band": 0.2}})
     hasty = tolopt.allocate(problem, time_limit=0)
     assert hasty.met and hasty.cost < 3 * tolopt.allocate(problem).cost
+
+
+def test_the_design_as_given_counts_tooling_when_it_picks_a_process():
+    processes = [Process("turn", band=0.1, cost=3), Process("form", band=0.1, cost=1, tooling=900)]
+    problem = problem_of(part("a", process=processes), top={"volume": 100}, band=1)
+    for volume, process, cost in [(100, "turn", 3), (900, "form", 2), (10, "turn", 3)]:
+        problem = problem.update(volume=volume)
+        assert problem.dimension("a").chosen == process
+        assert tolopt.allocate(problem).initial_cost == approx(cost)
+
+
+@pytest.mark.parametrize("form", [{}, {"expression": "a + b + c + 1e-9*a*b"}])
+def test_bands_of_constant_cost_are_narrowed_no_more_than_need_be(form):
+    """The two in the tight stack give up half of their way to min_band, and the third nothing."""
+    flat = {"band": 0.1, "min_band": 0.02, "cost": 3}
+    parts = [part("a", **flat), part("b", **flat), part("c", locked=True), part("d", **flat)]
+    tight = Requirement(
+        "y", **(form or {"stack": dict.fromkeys("abc", 1)}), band=0.22, method="worst_case"
+    )
+    loose = Requirement("z", stack={"d": 1}, band=0.3, method="worst_case")
+    assert list(tolopt.allocate(Problem(parts, [tight, loose])).bands) == approx(
+        [0.06, 0.06, 0.1, 0.1], rel=1e-5
+    )

@@ -38,6 +38,7 @@ from tolopt.views.numbers import decimals_for, difference, toward
 DIGITS = 2  # A person writes a tolerance with this many significant digits at most.
 _MOST_DIGITS = 6
 _GRADES_TRIED = 3
+_SEARCH_ERROR = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,9 @@ def _rounded(candidate: Candidate) -> Model:
     inexact = formulation.inexact if candidate.is_approximate else []
     digits = np.full(len(optimum.variables), DIGITS)
     while True:
-        model = optimum.with_bands(_bands_within_rows(candidate, digits.tolist()))
+        # A search ends just inside its limits, and so just short of any round number there.
+        slack = _SEARCH_ERROR if inexact and digits.max() == DIGITS else 0.0
+        model = optimum.with_bands(_bands_within_rows(candidate, digits.tolist(), slack))
         missed = _missed(inexact, model, optimum)
         if not missed:
             return model
@@ -123,29 +126,38 @@ def _rounded(candidate: Candidate) -> Model:
         digits[involved] += 1
 
 
-def _bands_within_rows(candidate: Candidate, digits: Sequence[int]) -> Floats:
-    """Return each band's first rounding, to at least these digits, with which the rows hold."""
+def _bands_within_rows(candidate: Candidate, digits: Sequence[int], slack: float) -> Floats:
+    """Return each band's first rounding, to at least these digits, with which the rows hold.
+
+    A band may grow by the share `slack` to reach a round number, and a fitted row gives that much.
+    """
     conic, bands = candidate.conic.take(candidate.plan.columns), candidate.solution.bands
     allowed = np.maximum(conic.margin, conic.left_side(bands))
     allowed += FEASIBILITY_TOLERANCE / 10 * np.abs(conic.margin)
+    if slack:
+        is_fitted = [row.criterion in candidate.formulation.inexact for row in candidate.rows]
+        allowed += is_fitted * np.abs(conic.left_side(bands * (1 + slack)) - conic.left_side(bands))
+    leaders, ratios = candidate.formulation.leaders
     rounded, queues = bands.copy(), dict[int, Iterator[float]]()
-    first = _first_roundings(candidate, np.array(digits))
+    first = _first_roundings(candidate, np.array(digits), slack)
     is_known = ~np.isnan(first)
     rounded[: len(first)][is_known] = first[is_known]
     harmful, violated = np.flatnonzero(~is_known), None
     while violated is None or len(harmful):
         for index in harmful.tolist():
             if index not in queues:
-                offers = _roundings(candidate, index, digits[index])
+                offers = _roundings(candidate, index, digits[index], slack)
                 queues[index] = itertools.islice(offers, int(is_known[index]), None)
             rounded[index] = next(queues[index], bands[index])
+        # A band that must equal another takes that one's rounding.
+        rounded = np.where(leaders == np.arange(len(bands)), rounded, rounded[leaders] * ratios)
         violated = conic.left_side(rounded) > allowed
-        slopes = (violated * 1.0) @ conic.jacobian(rounded)
-        harmful = np.flatnonzero(slopes * (rounded - bands) > 0)
+        harms = ((violated * 1.0) @ conic.jacobian(rounded)) * (rounded - bands)
+        harmful = np.flatnonzero(np.bincount(leaders, harms, len(bands)) > 0)
     return bands if violated.any() else rounded
 
 
-def _first_roundings(candidate: Candidate, digits: Ints) -> Floats:
+def _first_roundings(candidate: Candidate, digits: Ints, slack: float) -> Floats:
     """Return what `_roundings` yields first for each ordinary band, and NaN for any other."""
     model, columns = candidate.model, candidate.plan.columns[: len(digits)]
     bands, given = model.design.bands, candidate.formulation.model.design.bands
@@ -154,12 +166,14 @@ def _first_roundings(candidate: Candidate, digits: Ints) -> Floats:
     is_ordinary &= (np.abs(bands - given) > 2e-9 * given) & (
         candidate.formulation.step[columns] == 0
     )
-    first, halves = np.full(len(bands), np.nan), bands[is_ordinary] * (1 + 1e-9) / 2
+    first, halves = np.full(len(bands), np.nan), bands[is_ordinary] * (1 + 1e-9 + slack) / 2
     first[is_ordinary] = 2 * to_digits(halves, digits[is_ordinary], np.full(len(halves), -1))
     return np.where((first > lower) & (first < upper), first, np.nan)
 
 
-def _roundings(candidate: Candidate, index: int, least_digits: int) -> Iterator[float]:
+def _roundings(
+    candidate: Candidate, index: int, least_digits: int, slack: float
+) -> Iterator[float]:
     """Yield the bands that could be written for one dimension, best first."""
     model = candidate.model
     variable, option = model.variables[index], model.options[index]
@@ -174,7 +188,7 @@ def _roundings(candidate: Candidate, index: int, least_digits: int) -> Iterator[
         return
     for digits in range(least_digits, _MOST_DIGITS + 1):
         # A solver's band may fall short of a round number by its own error.
-        for start, side in ((band * (1 + 1e-9), -1), (band, -1), (band, 1)):
+        for start, side in ((band * (1 + 1e-9 + slack), -1), (band, -1), (band, 1)):
             rounded = _written(variable, start, digits, side)
             if rounded > 0 and option.holds(rounded):
                 yield rounded

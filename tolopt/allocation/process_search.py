@@ -14,6 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tolopt.allocation.flat_costs import with_widest_flat_bands
 from tolopt.allocation.formulation import Candidate, CandidateInterrupted, Formulation
 from tolopt.allocation.least_move import with_least_move
 from tolopt.allocation.search import multistart
@@ -57,7 +58,8 @@ def cheapest(formulation: Formulation, cutoff: float = math.inf) -> Candidate:
 def _cheapest_of_choices(formulation: Formulation) -> Candidate:
     """Solve the convex problem of each way to meet the criteria, and return the best design."""
     found = [formulation.solve(rows, formulation.losses) for rows in formulation.choices]
-    best = with_least_move(min(found, key=lambda own: (own.cost, own.violation)))
+    best = min(found, key=lambda own: (own.cost, own.violation))
+    best = with_least_move(with_widest_flat_bands(best))
     if not best.is_feasible:
         return _near_given_nominals(formulation) or best
     leaders, ratios = formulation.leaders

@@ -168,6 +168,18 @@ def rounding(allocation: Allocation, details: AllocationDetails) -> list[Block]:
             flags += [option_of("allocate", "grades", "iso")] if drawn.classes else []
             text += f" For the cheapest bands on a grid, use {' or '.join(flags)}." * bool(flags)
         lines.append(Line(text, "note"))
+    shifted = [
+        drawn.model.variables[index].name
+        for index, limits in drawn.classes.items()
+        if abs(limits.middle - drawn.model.middles[index]) > limits.band / 100
+    ]
+    if shifted:
+        text = (
+            f"The ISO class of {tables.listing(shifted)} meets the requirements, but has another "
+            "middle than the allocated band. The results below, the JSON and a saved problem are "
+            "for the band; the report is for the class."
+        )
+        lines.append(Line(text, "note"))
     if names := [drawn.model.variables[index].name for index in drawn.lost_classes]:
         text = (
             f"No ISO class of the same letter meets the requirements for {tables.listing(names)}, "

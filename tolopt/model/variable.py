@@ -110,6 +110,8 @@ class Variable:
         The keys of the same names.
     takes_band
         Whether the dimension has no tolerance of its own, and takes that of `same_band_as`.
+    volume
+        The problem's volume, if any of the processes has tooling to spread over it.
     """
 
     name: str
@@ -133,6 +135,7 @@ class Variable:
     has_free_nominal: bool = False
     takes_band: bool = False
     is_relative: bool = False
+    volume: float | None = None
 
     @property
     def label(self) -> str:
@@ -182,7 +185,7 @@ class Variable:
         def rank(index: int) -> tuple[float, float]:
             option = self.options[index]
             miss = 0 if option.holds(band) else abs(band - (option.min_band + option.max_band) / 2)
-            return miss, option.price(band)
+            return miss, option.price(band) + (option.tooling / self.volume if self.volume else 0)
 
         return min(range(len(names)), key=rank)
 

@@ -24,6 +24,7 @@ from tolopt.problem.identical_parts import average_stacked, link_bands
 from tolopt.problem.requirement_parser import ParsedRequirement
 from tolopt.problem.shims import with_shims
 from tolopt.problem.zones import link_zones, remarks_on_zones
+from tolopt.records import replaced
 
 
 def compile_model(
@@ -35,6 +36,11 @@ def compile_model(
 ) -> tuple[Model, list[str]]:
     """Return the model at the design as given, and what the user should be told about it."""
     index = {variable.name: position for position, variable in enumerate(variables)}
+    volume = _volume(keys, variables)
+    variables = [
+        replaced(own, volume=volume) if any(option.tooling for option in own.options) else own
+        for own in variables
+    ]
     variables, notices = link_bands(variables, index)
     variables, bonuses = link_zones(variables, index, features, units)
     variables = average_stacked(variables, requirements, keys)
@@ -63,7 +69,7 @@ def compile_model(
         correlation=parse_correlation(keys["correlations"], variables, index),
         load_cases=tuple(cases),
         min_yield=min_yield,
-        volume=_volume(keys, variables),
+        volume=volume,
         units=units,
         currency=keys.get("currency", ""),
         design=design,

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from tolopt.allocation.flat_costs import with_widest_flat_bands
 from tolopt.allocation.formulation import Formulation
 from tolopt.allocation.least_move import with_least_move
 from tolopt.allocation.search.local_search import LocalSearch
@@ -33,6 +34,7 @@ def explored(formulation: Formulation, like: LocalSearch | None = None) -> list[
         )
         if not first.is_feasible and rows and not relaxed.solve(rows, ()).is_feasible:
             continue
+        first = with_widest_flat_bands(first)
         first = with_least_move(first) if like is None else first
         is_usable = first.is_feasible and first.model.is_defined
         start = first.solution.bands.copy() if is_usable else usual
