@@ -10,6 +10,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 from tolopt.errors import InputError
@@ -58,7 +59,7 @@ _PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "m": 1e-3
 _PREFIXES |= {"da": 10.0, "h": 1e2, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _PREFIXES |= {"milli": 1e-3, "micro": 1e-6, "kilo": 1e3, "kil": 1e3, "mega": 1e6, "meg": 1e6}
 # Each name stands for so much of an SI unit.
-_BASES = {name: (name, 1.0) for name in (*"VAWFHNJKTSCsm", "Hz", "Pa", "dB", "rad")}
+_BASES = {name: (name, 1.0) for name in (*"VAWFHNJKTSCsm", "Hz", "Pa", "dB", "rad", "lm", "lx")}
 _BASES |= dict.fromkeys(("ohm", "ohms", "Ohm", "Ohms", "Ω", "\u2126"), ("ohm", 1.0))
 _BASES |= {"volt": ("V", 1.0), "volts": ("V", 1.0), "amp": ("A", 1.0), "amps": ("A", 1.0)}
 _BASES |= {"newton": ("N", 1.0), "lbf": ("N", 4.4482216152605), "kgf": ("N", 9.80665)}
@@ -69,6 +70,8 @@ _BASES |= {"oz": ("kg", 0.028349523125), "sec": ("s", 1.0), "min": ("s", 60.0), 
 _BASES |= {"L": ("m³", 1e-3), "l": ("m³", 1e-3), "deg": ("rad", RADIANS["deg"])}
 _BASES |= {"Nm": ("J", 1.0), "Nmm": ("J", 1e-3), "Ncm": ("J", 1e-2)}
 _BASES |= {"%": ("1", 0.01), "ppm": ("1", 1e-6), "°C": ("K", 1.0), "°F": ("K", 5 / 9)}
+_BASES |= {"VA": ("W", 1.0), "Wh": ("J", 3600.0), "Ah": ("C", 3600.0), "hr": ("s", 3600.0)}
+_BASES |= {"cc": ("m³", 1e-6), "rev": ("1", 1.0)}
 # These are the powers of N, m, s and A in the other SI units.
 _DERIVED = {"1": (0, 0, 0, 0), "m³": (0, 3, 0, 0), "Hz": (0, 0, -1, 0), "kg": (1, -1, 2, 0)}
 _DERIVED |= {"Pa": (1, -2, 0, 0), "J": (1, 1, 0, 0), "W": (1, 1, -1, 0), "C": (0, 0, 1, 1)}
@@ -91,7 +94,13 @@ _LENGTH_WITHIN = {"Nm": "m", "kNm": "m", "mNm": "m", "Ncm": "cm", "psi": "in", "
 _LENGTH_WITHIN |= {"Nmm": "mm"}
 _DEGREES = re.compile(r"(?i)(?:[°º˚]|deg(?:rees?|\.)?)[ _]?([CF])(?:elsius|ahrenheit)?\b")
 _POUNDS = re.compile(r"(?i)\b(lb|oz)s?\b")
-_FACTOR = re.compile(r"(/?)\s*([^\s/*·⋅.^²³\d-]+)\^?(-?\d|²|³)?(?:[\s*·⋅.]|-(?!\d))*")
+_BARE_DEGREES = re.compile(r"(?<![^/(*·-])([CF])\b")
+_METRE_KELVIN = re.compile(r"\bmK\b")
+# These products are usually written without a sign, as in J/kgK, Ns/m and Ωm.
+_JOINED = re.compile(r"\b([mc]m(?=K\b)|k?g(?=K\b)|k?N(?=s\b)|m?Pa(?=s\b)|[Ω\u2126](?=c?m\b))")
+_SUPERSCRIPTS = str.maketrans("⁻¹²³⁴⁵⁶×", "-123456*")
+_FACTOR = re.compile(r"(/?)\s*([^\s/*·⋅.^\d-]+)\^?(-?\d)?(?:[\s*·⋅.]|-(?!\d))*")
+_DECIBEL_RATIOS = ("db", "dbi", "dbd", "dbc")
 # As a whole label these are certain, though in a sheet's heading they may be something else.
 _SIGNS = {"µ": "um", "μ": "um", "microm": "um", "º": "deg", "˚": "deg"}
 _LONGEST_LABEL = 24
@@ -128,7 +137,7 @@ def unit_label(text: object) -> str:
         raise InputError(f'unit "{label}" is unknown; convert its values, and {_CHOICES}')
     if word == "nm" and not token:
         raise InputError(f'unit "{label}" is unknown; write "nm" for a length or "Nm" for a torque')
-    if word.isalpha() and not _token(_respelt(label)):
+    if word.isalpha() and not (label.isalpha() and is_understood(label)):
         near = _nearest_length(word)
         if near:
             raise InputError(
@@ -181,32 +190,79 @@ def _token(word: str) -> tuple[str, float] | None:
 
 
 def _respelt(unit: str) -> str:
-    """Return a label with one spelling for each scale of temperature, and "1/s" as "/s"."""
-    unit = re.sub(r"^1\s*/", "/", unit.replace("℃", "°C").replace("℉", "°F"))
-    return _DEGREES.sub(lambda match: f"°{match[1].upper()}", unit)
+    """Return a label with one spelling for powers, products and temperatures, and "1/s" as "/s"."""
+    unit = unit.translate(_SUPERSCRIPTS).replace("**", "^").replace("℃", "°C").replace("℉", "°F")
+    unit = re.sub(r"/\s*\(([^/()]+)\)$", r"/\1", re.sub(r"^1\s*/", "/", unit))
+    unit = re.sub(r"\b(?:r|revs)(?=/)", "rev", unit)
+    return _DEGREES.sub(lambda match: f"°{match[1].upper()}", _JOINED.sub(r"\1·", unit))
+
+
+def _factors(unit: str) -> Iterator[tuple[str, int]]:
+    """Yield each word of a label with its power. All that follows a slash divides, as in W/m·K."""
+    sign = 1
+    for slash, word, power in _FACTOR.findall(_respelt(unit)):
+        sign = -1 if slash else sign
+        yield word, sign * int(power or 1)
 
 
 def _words(unit: str) -> list[str]:
-    return [word for _, word, _ in _FACTOR.findall(_respelt(unit))]
+    return [word for word, _ in _factors(unit)]
 
 
 @lru_cache(maxsize=256)
 def in_base_units(unit: str) -> tuple[frozenset[tuple[str, int]], float]:
     """Return the powers of the base units in a unit, and its size in them.
 
-    A word that is not known is a base unit of its own.
+    A word that is not known is a base unit of its own, whose name ends in "?".
     """
     powers, size = Counter[str](), 1.0
     if _FACTOR.sub("", _respelt(unit)):
         return frozenset({(unit, 1)}), size
-    for slash, word, written in _FACTOR.findall(_respelt(unit)):
-        power = (-1 if slash else 1) * int(written.translate(str.maketrans("²³", "23")) or 1)
+    for word, power in _factors(unit):
         base, own = _token(word) or (word.lower() + "?", 1.0)
         parts = zip("NmsA", _DERIVED[base], strict=True) if base in _DERIVED else [(base, 1)]
         for name, times in parts:
             powers[name] += times * power
         size *= own**power
     return frozenset((base, power) for base, power in powers.items() if power), size
+
+
+@lru_cache(maxsize=256)
+def turns_in(unit: str) -> tuple[int, int]:
+    """Return the powers of revolutions and of hertz in a unit, whose size counts each as 1."""
+    revolutions = hertz = 0
+    for word, power in _factors(unit):
+        if word.lower().endswith(("rpm", "rev")):
+            revolutions += power
+        elif word.lower().endswith("hz"):
+            hertz += power
+    return revolutions, hertz
+
+
+def angular_factor(source: str, target: str) -> float | None:
+    """Return the factor between a label in turns and one in angles, such as rpm and rad/s."""
+    (first, size), (second, other_size) = in_base_units(source), in_base_units(target)
+    turns = sum(turns_in(source)) - sum(turns_in(target))
+    radians = dict(second).get("rad", 0) - dict(first).get("rad", 0)
+    if turns != radians or {base for base, _ in first ^ second} != {"rad"}:
+        return None
+    ratio = size / other_size * math.tau**turns
+    return ratio if is_label(source) and is_label(target) and math.isfinite(ratio) else None
+
+
+def is_decibels(unit: str) -> bool:
+    """Return whether a unit is a level, such as dBm, or a ratio in decibels."""
+    return unit.lower().startswith("db") and "/" not in unit
+
+
+def is_level(unit: str) -> bool:
+    """Return whether a unit is in decibels above a reference, as dBm is and dB is not."""
+    return is_decibels(unit) and unit.lower() not in _DECIBEL_RATIOS
+
+
+def add_as_decibels(first: str, second: str) -> bool:
+    """Return whether a ratio in decibels meets another, or a level, so that they may be added."""
+    return is_decibels(first) and is_decibels(second) and not (is_level(first) and is_level(second))
 
 
 def is_understood(unit: str) -> bool:
@@ -225,6 +281,24 @@ def as_force(unit: str) -> str:
     return _POUNDS.sub(lambda match: f"{match[1].lower()}f", unit)
 
 
+def readings(labels: Sequence[str]) -> list[tuple[str, ...]]:
+    """Return the ways in which some labels can be meant together, the literal one first.
+
+    A pound may be a force, C and F may be degrees, and mK may be a metre times a kelvin.
+    """
+    found = [tuple(labels)]
+    found += [tuple(map(as_force, own)) for own in found]
+    for pattern, meaning in ((_BARE_DEGREES, r"°\1"), (_METRE_KELVIN, "m·K")):
+        found += [tuple(pattern.sub(meaning, unit) for unit in own) for own in found]
+    return list(dict.fromkeys(found))
+
+
+def have_other_zeros(first: str, second: str) -> bool:
+    """Return whether one of two different units is a temperature whose zero is not absolute."""
+    scales = {_respelt(first), _respelt(second)}
+    return len(scales) == 2 and not scales.isdisjoint(("°C", "°F"))
+
+
 def are_same(first: str, second: str) -> bool:
     """Return whether two spellings are of one unit."""
     return first == second or _ratio(first, second) == 1
@@ -237,9 +311,7 @@ def can_convert(source: str, target: str) -> bool:
 
 def _ratio(source: str, target: str) -> float:
     """Return the size of one unit in another, or NaN if no factor converts them."""
-    scales = {_respelt(source), _respelt(target)}
-    has_other_zero = len(scales) == 2 and not scales.isdisjoint(("°C", "°F"))
-    if has_other_zero or not are_alike(source, target):
+    if have_other_zeros(source, target) or not are_alike(source, target):
         return math.nan
     ratio = in_base_units(source)[1] / in_base_units(target)[1]
     rounded = float(f"{ratio:.13g}")  # A power of ten comes out exactly.

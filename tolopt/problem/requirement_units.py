@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from tolopt.errors import InputError
 from tolopt.model.functions.expression import Expression
@@ -11,14 +11,19 @@ from tolopt.model.variable import Variable
 from tolopt.problem.entry import Keys
 from tolopt.problem.term_units import Term, TermCheck, named
 from tolopt.units import (
+    add_as_decibels,
+    angular_factor,
     are_alike,
     are_same,
     as_force,
     can_convert,
     factor,
+    have_other_zeros,
     is_angle,
     is_label,
     is_length,
+    is_level,
+    readings,
     unit_label,
     units_within,
 )
@@ -40,8 +45,10 @@ def stack_unit(keys: Keys, variables: Sequence[Variable], units: str) -> str:
         if is_sum and all(variable.unit == first for variable in variables):
             return first
     labels = [variable for variable in variables if is_label(variable.unit)]
+    labels.sort(key=lambda variable: not is_level(variable.unit))  # dB and dBm add up to dBm.
     for variable in variables if labels else ():
-        if not are_alike(variable.unit, labels[0].unit):
+        pair = variable.unit, labels[0].unit
+        if not (are_alike(*pair) or add_as_decibels(*pair)):
             raise InputError(
                 f'it adds "{labels[0].name}", in {named(labels[0].unit)}, to "{variable.name}", '
                 f"in {named(variable.unit)}; if the factors convert them, give it a unit"
@@ -56,21 +63,34 @@ def stack_conversions(
 
     Only the dimensions of the stack's own quantity are converted.
     """
-    is_own = [is_label(v.unit) and can_convert(v.unit, unit) for v in variables]
-    others = [v for v, own in zip(variables, is_own, strict=True) if not own]
-    conversions = [
-        factor(v.unit, unit) if own else 1.0 for v, own in zip(variables, is_own, strict=True)
-    ]
-    _refuse_mixed_scales(others, unit)
-    # A factor of ±1 converts nothing. One dimension stands for all that share its unit.
-    plain = {v.unit: v for v, weight in zip(variables, weights, strict=True) if abs(weight) == 1}
+    if not is_label(unit) and not any(is_label(v.unit) for v in variables):
+        return [1.0] * len(variables), []
     check = TermCheck(units)
+    conversions: list[float] = []
+    others: list[Variable] = []
+    plain: dict[str, Term] = {}  # One dimension stands for all that share its unit.
+    for variable, weight in zip(variables, weights, strict=True):
+        term, conversion = Term.in_unit(variable.name, variable.unit, units), None
+        angular = angular_factor(variable.unit, unit)
+        if is_label(variable.unit) and can_convert(variable.unit, unit):
+            conversion = factor(variable.unit, unit)
+        elif angular and abs(weight) == 1:
+            conversion, term = angular, Term.in_unit(variable.name, unit, units)
+        elif angular and weight:  # Any other factor is taken to convert.
+            check.give(term.times(Term.constant(weight), 1), unit)
+        conversions.append(conversion or 1.0)
+        if conversion is None:
+            others.append(variable)
+        if abs(weight) == 1:  # A factor of ±1 converts nothing.
+            plain[term.unit] = term
+    _refuse_mixed_scales({v.name: v.unit for v in others}, unit)
     for first, second in itertools.combinations(plain.values(), 2):
         if not (are_alike(first.unit, unit) and are_alike(second.unit, unit)):
-            check.add(Term.of(first, units), Term.of(second, units))
-    for variable in plain.values():
-        if not are_alike(variable.unit, unit):
-            check.give(Term.of(variable, units), unit)
+            check.add(first, second)
+    for term in plain.values():
+        if not are_alike(term.unit, unit):
+            check.give(term, unit)
+    check.raise_fault()
     lengths = {v.unit for v in others} if is_label(unit) else {unit}
     is_mixed = is_label(unit) or any(is_label(v.unit) for v in others)
     if is_mixed and any(is_length(length) and length != units for length in lengths):
@@ -84,17 +104,38 @@ def check_function_units(
     variables: Sequence[Variable], expression: Expression | None, stated: str | None, units: str
 ) -> list[str]:
     """Refuse a function whose units do not fit together, and return the notices on the doubtful."""
-    if not any(is_label(v.unit) for v in variables) and (stated is None or not is_label(stated)):
-        return []
-    _refuse_mixed_scales(variables, None)
-    check = TermCheck(units)
-    result = check.result_of(expression, variables) if expression else None
-    is_right = is_converted = False
-    if result is not None and stated is not None and (is_right := check.give(result, stated)):
-        is_converted = abs(result.log_size - Term.in_unit("", stated, units).log_size) > 1e-3
-    if not is_converted:
-        _refuse_mixed_scales(variables, stated)
+    typed = {v.name: v.unit for v in variables}
+    if not any(map(is_label, typed.values())) and (stated is None or not is_label(stated)):
+        return _remarks_on_degrees(typed, expression, stated, units)
+    checks = []
+    for *labels, own in readings([*typed.values(), stated or ""]):
+        unit_of, unit = dict(zip(typed, labels, strict=True)), stated and own
+        check = TermCheck(units)
+        result = check.result_of(expression, unit_of) if expression else None
+        is_right = result is not None and unit is not None and check.give(result, unit)
+        checks.append((check, is_right, unit_of, unit))
+    # The labels are meant in the way that makes most of the quantities agree.
+    check, is_right, unit_of, unit = min(checks, key=lambda own: own[0].unmatched)
+    is_proven = is_right and not (check.unmatched or check.faults or check.notices)
+    _refuse_mixed_scales(unit_of, None, is_converted=is_proven)
+    check.raise_fault()
+    _refuse_mixed_scales(unit_of, unit, is_converted=is_right)
     return check.notices or ([] if is_right else _remarks_on_labels(variables, stated, units))
+
+
+def _remarks_on_degrees(
+    unit_of: Mapping[str, str], expression: Expression | None, stated: str | None, units: str
+) -> list[str]:
+    """Remark on an expression that gives degrees, where its result is taken as radians."""
+    if expression is None or stated is None or not is_angle(stated):
+        return []
+    result = TermCheck(units).result_of(expression, unit_of)
+    if result is None or not result.is_in_degrees:
+        return []
+    return [
+        f"its expression converts to degrees, but the result is taken as radians and shown in "
+        f"{named(stated)}; check that it does not convert them twice"
+    ]
 
 
 def _remarks_on_labels(variables: Sequence[Variable], stated: str | None, units: str) -> list[str]:
@@ -112,12 +153,19 @@ def _remarks_on_labels(variables: Sequence[Variable], stated: str | None, units:
     ]
 
 
-def _refuse_mixed_scales(variables: Sequence[Variable], unit: str | None) -> None:
-    """Refuse two units of one quantity, such as Ω and kΩ, where they are taken as typed."""
-    labels = {v.unit: f'"{v.name}"' for v in variables if is_label(v.unit)}
+def _refuse_mixed_scales(
+    unit_of: Mapping[str, str], unit: str | None, *, is_converted: bool = False
+) -> None:
+    """Refuse two units of one quantity, such as Ω and kΩ, where they are taken as typed.
+
+    If the function's factors are known to convert them, only a difference of zeros is refused.
+    """
+    labels = {own: f'"{name}"' for name, own in unit_of.items() if is_label(own)}
     if labels and unit and unit != "%":  # A function may well work out a percentage.
         labels.setdefault(unit, "the requirement")
     for first, second in itertools.combinations(labels, 2):
+        if is_converted and not have_other_zeros(first, second):
+            continue
         for pair in ((first, second), (as_force(first), as_force(second))):
             if are_alike(*pair) and not are_same(*pair):
                 raise InputError(
