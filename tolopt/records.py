@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from functools import cache
 from operator import attrgetter
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any, TypeVar, cast, dataclass_transform
 
 T = TypeVar("T")
 
@@ -19,7 +19,14 @@ T = TypeVar("T")
 @dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
 def record(*, eq: bool = False, slots: bool = True) -> Callable[[type[T]], type[T]]:
     """Return the decorator of a record. One that has cached properties needs `slots=False`."""
-    return dataclass(eq=eq, unsafe_hash=eq, slots=slots)
+
+    def decorate(cls: type[T]) -> type[T]:
+        made: Any = dataclass(eq=eq, unsafe_hash=eq, slots=slots)(cls)
+        if slots:  # The oldest protocols of pickle refuse slots unless a class has this method.
+            made.__getstate__ = lambda self: object.__getstate__(self)
+        return cast(type[T], made)
+
+    return decorate
 
 
 def values_of(instance: Any) -> tuple[Any, ...]:

@@ -1,6 +1,7 @@
 """A program written against release 0d00722 keeps working, and gets the same results."""
 
 import json
+import pickle
 import re
 
 import pytest
@@ -122,3 +123,22 @@ def test_new_columns_of_an_analysis_come_after_the_released_ones():
         [tolopt.Dimension("a", 1, band=0.1)], [{"name": "y", "stack": {"a": 1}}]
     )
     assert " ".join(tolopt.analyze(problem).to_frame().columns).startswith(released)
+
+
+def test_a_subclass_with_arguments_of_its_own_keeps_every_key():
+    class Gap(tolopt.Requirement):
+        def __init__(self, name, width):
+            super().__init__(name, stack={"a": 1}, band=width, method="worst_case")
+
+    expected = {"name": "y", "stack": {"a": 1}, "band": 0.2, "method": "worst_case"}
+    problem = tolopt.Problem([tolopt.Dimension("a", 1, band=0.1)], [Gap("y", 0.2)])
+    assert problem.to_dict()["requirement"] == [expected]
+
+
+@pytest.mark.parametrize("protocol", range(pickle.HIGHEST_PROTOCOL + 1))
+def test_a_problem_is_pickled_under_any_protocol(protocol):
+    problem = tolopt.Problem(
+        [tolopt.Dimension("a", 1, band=0.1)], [{"name": "y", "stack": {"a": 1}}]
+    )
+    copy = pickle.loads(pickle.dumps(problem, protocol))
+    assert copy == problem and tolopt.analyze(copy).requirements[0].worst_max == pytest.approx(1.05)

@@ -152,21 +152,24 @@ def with_record(entry: E, record: Record) -> E:
     """Return the entry around this record. A user's subclass keeps its type and its attributes."""
     if parsed(entry) is record:
         return entry
-    changed = (
-        copy.copy(entry) if Entry not in type(entry).__bases__ else object.__new__(type(entry))
-    )
+    kind = type(entry)
+    changed = object.__new__(kind) if kind is _public_base(kind) else copy.copy(entry)
     object.__setattr__(changed, "_record", record)
     return changed
 
 
 def kind_of(cls: type) -> str:
     """Return the word that messages use for this class of entry, also for a user's subclass."""
-    return next(base for base in cls.__mro__ if Entry in base.__bases__).__name__.lower()
+    return _public_base(cls).__name__.lower()
+
+
+def _public_base(cls: type) -> type[Entry[Any]]:
+    return next(base for base in cls.__mro__ if Entry in base.__bases__)
 
 
 def argument_names(cls: type[Entry[Any]]) -> tuple[str, ...]:
     """Return the names of the constructor's arguments, which are the keys of the file."""
-    return _parameters(cls.__init__)
+    return _parameters(_public_base(cls).__init__)
 
 
 @cache

@@ -13,7 +13,8 @@ from tolopt.criteria.registry import criterion_type
 from tolopt.errors import InputError, about
 from tolopt.model.functions.base import Linear, ResponseFunction
 from tolopt.model.functions.fit import FitFunction
-from tolopt.model.functions.shim import Selection, Shimmed
+from tolopt.model.functions.shim import Shimmed
+from tolopt.model.functions.shim_selection import Selection
 from tolopt.model.response import Response
 from tolopt.model.variable import Variable
 
