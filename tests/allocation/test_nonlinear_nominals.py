@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import stats
+from scipy import optimize, stats
 
 import tolopt
 from tests.support import figures, part, problem_of
@@ -39,7 +39,7 @@ def test_a_ratio_of_stock_sizes_equals_enumeration(volts, nominals):
 
 def test_stock_sizes_that_cannot_do_name_the_nearest_value():
     nearest = min((0.8 * (1 + a / b) for a in E12 for b in E12), key=lambda own: abs(own - 5))
-    with pytest.raises(tolopt.InfeasibleError, match=f"its mean of {nearest:.4f}"):
+    with pytest.raises(tolopt.InfeasibleError, match=f"its mean of {nearest:.4f}.*local search"):
         tolopt.allocate(divider(5))
 
 
@@ -122,3 +122,64 @@ def test_advice_centres_a_stack_on_its_set_of_shims():
     advice = tolopt.allocate(shimmed(1.28, **WORST)).advice
     # The set reaches ±0.2, and the limits leave ±0.07 beside the shim's own tolerance.
     assert (advice.move, advice.cost) == approx((-0.08, 1 / 0.54))
+
+
+def test_a_train_of_gears_finds_its_tooth_counts_among_millions():
+    teeth = {"band": 0, "locked": True, "unit": "", "min_nominal": 12, "max_nominal": 130}
+    parts = [Dimension(name, 30, nominal_step=1, **teeth) for name in "abcd"] + [part("r")]
+    found = tolopt.allocate(
+        problem_of(*parts, expression="r*a*b/(c*d)", min=69.275, max=69.345, **WORST)
+    )
+    assert found.cost == approx(6.931 / 0.07, rel=5e-3)  # That is the cost at the ideal ratio.
+
+
+SIZES = np.arange(2, 9) / 10
+
+
+def two_stacks(count, seed):
+    """The shim is picked for the first stack. Return the problem, and the second one's reach."""
+    rng, names = np.random.default_rng(seed), [f"x{k}" for k in range(count)]
+    first, second = rng.choice([-1, 1], count), rng.choice([-1, 0, 1], count)
+    parts = [part(name, band=rng.choice([0.02, 0.04, 0.08]), max_band=0.5) for name in names]
+    shim = Dimension("s", 0.5, band=0.01, locked=True, shim_sizes=SIZES.tolist(), adjusts="y")
+    stacks = (dict(zip(names, own.tolist(), strict=True)) for own in (first, second))
+    requirements = [
+        Requirement(name, stack=stack | {"s": sign}, plus_minus=half, **WORST)
+        for name, stack, sign, half in zip("yz", stacks, (-1, 1), (0.08, 0.3), strict=True)
+    ]
+
+    def reach(bands):
+        """One linear program for each size, over the assemblies that get it."""
+        box, ends = [(-t / 2, t / 2) for t in bands[:-1]], [-9, *(SIZES[1:] - 0.55), 9]
+        found = (
+            (
+                side,
+                size,
+                optimize.linprog(-side * second, [first, -first], [high, -low], bounds=box),
+            )
+            for size, (low, high) in zip(SIZES, itertools.pairwise(ends), strict=True)
+            for side in (-1, 1)
+        )
+        return max(side * (size - 0.5) + 0.005 - r.fun for side, size, r in found if r.success)
+
+    return Problem([*parts, shim], requirements), reach
+
+
+@pytest.mark.parametrize(("count", "seed"), [(4, 0), (9, 1), (15, 2), (15, 3)])
+def test_the_worst_case_of_a_second_stack_with_the_shim(count, seed):
+    problem, reach = two_stacks(count, seed)
+    problem = problem.update(bands={"x0": 0.0537})  # No change of size then lies on a corner.
+    found = tolopt.analyze(problem).requirements[1]
+    expected = reach([own.band for own in problem.dimensions])
+    assert found.worst_max - found.worst_min == approx(2 * expected)
+
+
+@pytest.mark.parametrize(("count", "seed"), [(3, 1), (6, 2), (8, 3)])
+def test_a_second_stack_with_the_shim_costs_no_more_than_equal_bands(count, seed):
+    problem, reach = two_stacks(count, seed)
+    found = tolopt.allocate(problem)
+    assert found.met and reach(0.9999 * found.bands.to_numpy()) <= 0.3
+    # The set of shims reaches ±0.3, and the first stack has ±0.075 more.
+    widths = np.linspace(0.75 / count, 0.02, 12) * 0.999
+    widest = next(band for band in widths if reach([band] * (count + 1)) <= 0.3)
+    assert found.cost <= count / widest

@@ -82,7 +82,8 @@ def best_within(
         return Formulation(formulation.space, formulation.options, criteria)
 
     precision = 1e-4 if formulation.is_discrete else 1e-9
-    precision = precision if at(1.0).is_exact else 3e-3 if formulation.is_discrete else 3e-4
+    is_rough = formulation.is_discrete or response.function.has_jumps
+    precision = precision if at(1.0).is_exact else 3e-3 if is_rough else 3e-4
     best = _strictest(at, budget, precision)
     if best is None:
         raise InfeasibleError(_too_little(cheapest(at(2.0**-_DOUBLINGS)), budget, name))

@@ -59,6 +59,9 @@ def conflicts_of(candidate: Candidate) -> list[Conflict]:
         names = [v.name for v in design.model.variables if v.same_band_as]
         message = f"same_band_as cannot be met: no permitted band suits {tables.listing(names)}."
         conflicts.append(Conflict(design.model.responses[0].name, tuple(names), message))
+    if candidate.is_approximate and any(own.has_free_nominal for own in design.model.variables):
+        doubt = " A local search chose the nominals, so others may exist that would do."
+        conflicts[-1] = replace(conflicts[-1], message=conflicts[-1].message + doubt)
     return conflicts
 
 

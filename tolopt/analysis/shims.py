@@ -16,7 +16,8 @@ from tolopt.criteria.registry import criteria_of, criterion_of, joint_yield_of
 from tolopt.evaluation.evaluator import DesignEvaluator
 from tolopt.evaluation.sampling import Sampler, capped_count, sobol_normals
 from tolopt.model.functions.base import ResponseFunction
-from tolopt.model.functions.shim import Selection, Shimmed
+from tolopt.model.functions.shim import Shimmed
+from tolopt.model.functions.shim_selection import Selection
 from tolopt.model.model import Model
 from tolopt.views import numbers
 from tolopt.views.blocks import Block, Table

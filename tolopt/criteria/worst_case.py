@@ -15,6 +15,7 @@ import numpy as np
 
 from tolopt.approximation.base import Approximation
 from tolopt.approximation.scenarios import Scenarios
+from tolopt.approximation.shim_bounds import ShimBounds, has_linear_shim
 from tolopt.criteria.base import Figures, RequirementCriterion, relative
 from tolopt.criteria.constraint import Constraint
 from tolopt.criteria.facet_rows import FacetRows
@@ -67,6 +68,8 @@ class WorstCase(RequirementCriterion):
         response = design[self.index].response
         if response.is_linear or response.function.envelope or self.facet_rows(design.model):
             return super().approximations(design)
+        if has_linear_shim(response) and not self.takes_value:
+            return [ShimBounds(design.model, self.index)]
         return [Scenarios(design.model, self.index, self.value if self.takes_value else None)]
 
     def graded(self, strictness: float, design: DesignEvaluator) -> RequirementCriterion:

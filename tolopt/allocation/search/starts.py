@@ -14,6 +14,7 @@ from scipy.special import ndtr
 
 from tolopt.allocation.search.local_search import LocalSearch
 from tolopt.allocation.search.sqp import FEASIBLE
+from tolopt.approximation.shim_bounds import ShimBounds, factors_to_changes
 from tolopt.arrays import Flags, Floats
 from tolopt.evaluation.evaluator import DesignEvaluator
 from tolopt.evaluation.response import ResponseEvaluator
@@ -59,6 +60,11 @@ def other_starts(searches: list[LocalSearch], *, is_scattered: bool) -> Iterator
             start = np.append(first.bands[:count], shares * relaxed.upper[count:])
             if first.program.model_at(start).is_defined:
                 yield start
+    for own in first.program.approximations:
+        if isinstance(own, ShimBounds):
+            is_band = np.isin(np.arange(len(first.bands)), own.dimensions)
+            for factor in factors_to_changes(design[own.index].response):
+                yield np.where(is_band, factor * first.bands, first.bands)
     for evaluator in curved:
         for index, band in _levelling_bands(evaluator, widest).items():
             yield np.where(np.arange(len(first.bands)) == index, band, first.bands)
