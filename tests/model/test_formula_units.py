@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+import tolopt
 from tests.support import figures, part, problem_of
 from tolopt import InputError
 
@@ -103,3 +104,10 @@ def test_a_wrong_formula_is_refused(case, words):
 def test_a_link_budget_is_a_level():
     found = figures(problem_of(part("gain", 3, unit="dB"), part("power", 10, unit="dBm")))
     assert (found.unit, found.mean) == ("dBm", approx(13))
+
+
+@pytest.mark.parametrize(("weight", "count"), [(1000, 1), (2, 0)])
+def test_a_factor_that_repeats_a_stacks_own_conversion_gets_a_notice(weight, count):
+    part = tolopt.Dimension("r", 1, band=0.1, unit="kohm")
+    problem = tolopt.Problem([part], [tolopt.Requirement("y", stack={"r": weight}, unit="ohm")])
+    assert sum("convert it twice" in notice for notice in problem.notices) == count

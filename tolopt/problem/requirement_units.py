@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 
 from tolopt.errors import InputError
@@ -74,6 +75,11 @@ def stack_conversions(
         angular = angular_factor(variable.unit, unit)
         if is_label(variable.unit) and can_convert(variable.unit, unit):
             conversion = factor(variable.unit, unit)
+            if conversion != 1 and math.isclose(abs(weight), conversion, rel_tol=1e-3):
+                check.notices.append(
+                    f'"{variable.name}" is converted to {named(unit)} before its factor of '
+                    f"{weight:g} applies; check that this does not convert it twice"
+                )
         elif angular and abs(weight) == 1:
             conversion, term = angular, Term.in_unit(variable.name, unit, units)
         elif angular and weight:  # Any other factor is taken to convert.
