@@ -25,9 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--output", metavar="FILE", help="write the problem with its new tolerances to this file"
     )
-    parser.add_argument(
-        "--report", metavar="FILE.html", help="write an HTML report for a design review"
-    )
+    common.add_report(parser)
     parser.add_argument(
         "--budget",
         type=float,
@@ -61,14 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="do not search for the second-best process of each dimension",
     )
-    group.add_argument(
-        "--step",
-        type=float,
-        help="make the band (full width) of each unlocked tolerance a multiple of this step",
-    )
-    group.add_argument(
-        "--grades", choices=["iso"], help="make each unlocked tolerance an IT grade of ISO 286"
-    )
+    common.add_standard_bands(group)
     group.add_argument(
         "--gap",
         type=float,

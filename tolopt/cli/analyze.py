@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from tolopt.cli.common import add_json, emit
+from tolopt.cli.common import add_json, add_report, add_seed, emit
 from tolopt.cli.problems import add_problem, count, load_problem
 from tolopt.report.paths import check_report_path
 
@@ -14,22 +14,14 @@ HELP = "calculate the worst case, statistics and contributors of the given toler
 def configure(parser: argparse.ArgumentParser) -> None:
     add_problem(parser)
     group = parser.add_argument_group("the report")
-    group.add_argument(
-        "--report", metavar="FILE.html", help="write an HTML report for a design review"
-    )
+    add_report(group)
     group.add_argument(
         "--samples",
         type=count,
         metavar="N",
         help="simulate this many assemblies for the report's plots (default: 100,000)",
     )
-    group.add_argument(
-        "--seed",
-        type=int,
-        default=0,
-        metavar="N",
-        help="the seed of the random numbers (default: 0)",
-    )
+    add_seed(group)
     add_json(parser)
 
 

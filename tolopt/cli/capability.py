@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from tolopt.cli.common import add_json, emit, say
+from tolopt.cli.common import add_json, add_text_format, emit, say
 from tolopt.report.paths import check_plot_path, check_report_path
 
 HELP = "calculate Cp, Cpk, Pp and Ppk from measured parts"
@@ -42,13 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     group = parser.add_argument_group("reading a table")
     group.add_argument("--sheet", help="the name of the sheet to read from a workbook")
-    group.add_argument("--encoding", help="the character encoding of a text file, such as cp1250")
-    group.add_argument(
-        "--decimal",
-        choices=[".", ","],
-        metavar="MARK",
-        help="the decimal mark, which is a point or a comma",
-    )
+    add_text_format(group)
     add_json(parser)
 
 

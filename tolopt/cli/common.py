@@ -7,7 +7,7 @@ import json
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from tolopt.errors import InputError, Interrupted
 from tolopt.views.blocks import WIDTH, Block, printable, show
@@ -15,6 +15,49 @@ from tolopt.views.blocks import WIDTH, Block, printable, show
 if TYPE_CHECKING:
     from tolopt.parallel import Progress
     from tolopt.views.result import Result
+
+
+class OptionGroup(Protocol):
+    """A parser or a group of its options, for which argparse has no public type."""
+
+    def add_argument(self, *flags: str, **settings: Any) -> argparse.Action: ...
+
+
+def add_report(group: OptionGroup) -> None:
+    group.add_argument(
+        "--report", metavar="FILE.html", help="write an HTML report for a design review"
+    )
+
+
+def add_seed(group: OptionGroup) -> None:
+    group.add_argument(
+        "--seed",
+        type=int,
+        default=0,
+        metavar="N",
+        help="the seed of the random numbers (default: 0)",
+    )
+
+
+def add_standard_bands(group: OptionGroup) -> None:
+    group.add_argument(
+        "--step",
+        type=float,
+        help="make the band (full width) of each unlocked tolerance a multiple of this step",
+    )
+    group.add_argument(
+        "--grades", choices=["iso"], help="make each unlocked tolerance an IT grade of ISO 286"
+    )
+
+
+def add_text_format(group: OptionGroup) -> None:
+    group.add_argument("--encoding", help="the character encoding of a text file, such as cp1250")
+    group.add_argument(
+        "--decimal",
+        choices=[".", ","],
+        metavar="MARK",
+        help="the decimal mark, which is a point or a comma",
+    )
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -31,13 +74,7 @@ def add_table_options(parser: argparse.ArgumentParser) -> None:
         help="say what each column holds; name it by its heading or its letter, as in "
         "nominal=Size,band=D",
     )
-    group.add_argument("--encoding", help="the character encoding of a text file, such as cp1250")
-    group.add_argument(
-        "--decimal",
-        choices=[".", ","],
-        metavar="MARK",
-        help="the decimal mark, which is a point or a comma",
-    )
+    add_text_format(group)
 
 
 def pairs(flag: str, texts: Iterable[str], form: str) -> list[tuple[str, str]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from tolopt.cli.common import add_json, emit, progress_bar
+from tolopt.cli.common import add_json, add_report, emit, progress_bar
 from tolopt.cli.problems import add_problem, add_simulation, add_solver, load_problem
 from tolopt.report.paths import check_report_path
 
@@ -15,9 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_problem(parser)
     add_simulation(parser, optional=True)
     add_solver(parser)
-    parser.add_argument(
-        "--report", metavar="FILE.html", help="write an HTML report for a design review"
-    )
+    add_report(parser)
     group = parser.add_argument_group("the stepwise procedures")
     group.add_argument(
         "--delta-k",

@@ -6,7 +6,7 @@ import argparse
 import os
 from typing import TYPE_CHECKING
 
-from tolopt.cli.common import add_table_options, say, table_options, tell
+from tolopt.cli.common import add_seed, add_table_options, say, table_options, tell
 from tolopt.errors import InputError, about
 
 if TYPE_CHECKING:
@@ -109,13 +109,7 @@ def add_simulation(parser: argparse.ArgumentParser, *, optional: bool) -> None:
         metavar="N",
         help="the number of assemblies to simulate (default: 1,000,000)",
     )
-    group.add_argument(
-        "--seed",
-        type=int,
-        default=0,
-        metavar="N",
-        help="the seed of the random numbers (default: 0)",
-    )
+    add_seed(group)
     if optional:
         group.add_argument("--no-verify", action="store_true", help="skip the Monte Carlo check")
 

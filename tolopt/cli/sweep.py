@@ -68,14 +68,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add_problem(parser)
     add_solver(parser)
-    parser.add_argument(
-        "--step",
-        type=float,
-        help="make the band (full width) of each unlocked tolerance a multiple of this step",
-    )
-    parser.add_argument(
-        "--grades", choices=["iso"], help="make each unlocked tolerance an IT grade of ISO 286"
-    )
+    common.add_standard_bands(parser)
     parser.add_argument(
         "--time-limit",
         type=float,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from tolopt.cli.common import add_json, add_table_options, emit, table_options
+from tolopt.cli.common import add_json, add_report, add_table_options, emit, table_options
 from tolopt.errors import InputError
 from tolopt.report.paths import check_plot_path, check_report_path
 
@@ -97,9 +97,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", metavar="FILE", help="draw the points in their zone, as PNG, SVG or PDF"
     )
-    parser.add_argument(
-        "--report", metavar="FILE.html", help="write an HTML report for a design review"
-    )
+    add_report(parser)
     add_json(parser)
     for title, options in (
         _ZONE | {"combining the deflection with the manufacturing deviation": _COMBINE}
