@@ -1,8 +1,8 @@
 """Dataclasses for the internal types of which a large problem has tens of thousands.
 
-A frozen dataclass sets each field through a function call, which makes it five times as slow to
-create. A record is frozen for the type checker alone. With slots it is also one object for the
-garbage collector, where an instance with a dictionary is two.
+A frozen dataclass sets each field through a function call, which makes it slow to create. A record
+is frozen for the type checker alone. With slots it is also one object for the garbage collector,
+where an instance with a dictionary is two.
 """
 
 from __future__ import annotations
@@ -36,7 +36,7 @@ def values_of(instance: Any) -> tuple[Any, ...]:
 
 
 def replaced(instance: T, /, **changes: Any) -> T:
-    """Do as `dataclasses.replace` for a record, in a third of the time."""
+    """Do as `dataclasses.replace` for a record, without checking each field."""
     kind: Any = type(instance)
     copy: T = kind(*_getter(kind)(instance))
     for name, value in changes.items():
