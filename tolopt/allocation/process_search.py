@@ -123,10 +123,7 @@ class _PlanSearch:
     def ranked(self) -> list[LocalSearch]:
         """Return the best search of each plan: first those that hold, by cost."""
         bests = [multistart.best_of(own) for own in self.searches.values() if own]
-        return sorted(
-            bests,
-            key=lambda own: (not own.is_confirmed, not own.is_finished, *rank(own)),
-        )
+        return sorted(bests, key=multistart.best_first)
 
     def run(self) -> list[LocalSearch]:
         """Search, and return `ranked`."""

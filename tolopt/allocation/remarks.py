@@ -57,7 +57,8 @@ def _remarks_on_classes(best: Candidate) -> list[str]:
 def _remarks_on_cp(best: Candidate) -> list[str]:
     """Say where free nominals have left a mean far off centre, which a Cp target allows."""
     given, remarks = best.formulation.model, []
-    if not len(best.formulation.nominals.dimensions):
+    has_cp = any(response.target.kind == "cp" for response in given.responses)
+    if not (has_cp and len(best.formulation.nominals.dimensions)):
         return []
     design = DesignEvaluator(best.model)
     for index, response in enumerate(best.model.responses):

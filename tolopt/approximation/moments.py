@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -84,23 +83,16 @@ class MomentSample:
             ]
             self._parts[list(parts)] = means + sigmas * _whitened(self._parts[list(parts)])
 
-    def _smooth(self, model: Model) -> Response:
-        """Return the response with any jumps smoothed, since no derivative sees what they do."""
-        response = model.responses[self.index]
-        if not response.function.has_jumps:
-            return response
-        return replace(response, true_function=response.function.smoothed())
-
     def mean_and_sigma(self, model: Model, shifts: Floats) -> Floats:
         """Return the first result of `moments` alone."""
-        values = self._sampler.values(self._smooth(model), self._parts, shifts)
+        values = self._sampler.values(model.responses[self.index].smoothed(), self._parts, shifts)
         kept = values[np.isfinite(values)]
         with np.errstate(all="ignore"):
             return np.array([kept.mean(), kept.std()]) if len(kept) else np.full(2, np.nan)
 
     def moments(self, model: Model, shifts: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the mean and σ, then their derivatives by the bands and by the middles."""
-        response = self._smooth(model)
+        response = model.responses[self.index].smoothed()
         values = self._sampler.values(response, self._parts, shifts)
         if not (kept := np.isfinite(values)).any():
             zeros = np.zeros((2, len(response.dimensions)))

@@ -40,7 +40,7 @@ class SampledScrap(ChanceConstraint):
         response = super().response(model, index)
         # No derivative sees the parts that act only through the size that they call for.
         if isinstance(own := response.function, Shimmed) and own.serves_another(response.name):
-            return replace(response, true_function=own.smoothed())
+            return response.smoothed()
         return response
 
     def prepare(self, design: DesignEvaluator) -> None:

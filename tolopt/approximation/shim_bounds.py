@@ -44,9 +44,7 @@ def _ideal_size(selection: Selection, count: int) -> tuple[Floats, float, Floats
     weights = np.zeros(count)
     weights[selection.rows] = selection.function.weights
     slope, weights[selection.row] = weights[selection.row], 0
-    changes = np.concatenate(
-        [[-np.inf], (selection.sizes[1:] + selection.sizes[:-1]) / 2, [np.inf]]
-    )
+    changes = np.concatenate([[-np.inf], selection.changes, [np.inf]])
     return -weights / slope, (selection.aim - selection.function.constant) / slope, changes
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from tolopt import checks
 from tolopt.cost.curves import SharedExponent
-from tolopt.cost.results import CostFit, is_scattered
+from tolopt.cost.results import CostFit, is_usable
 from tolopt.errors import InputError, suggestion
 from tolopt.views import numbers
 from tolopt.views.blocks import Block, Line, Table, printable
@@ -177,7 +177,7 @@ class PartFits(Result):
 
     def _blocks(self) -> list[Block]:
         first, shared = self.parts[0][1], self.shared_exponent
-        unsound = [name for name, fit in self.parts if fit.curve.flaw() or is_scattered(fit)]
+        unsound = [name for name, fit in self.parts if not is_usable(fit)]
         kind = "with a shared exponent" if shared else f"fitted in {first.space} space"
         lines = [Line(f"One curve for each part, {kind}.", "plain" if unsound else "good")]
         if unsound:

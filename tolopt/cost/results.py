@@ -162,7 +162,7 @@ class CostFit(Result):
             "band_range": self.band_range,
             "points": self.curve.points,
             "residuals": self.residuals,
-            "usable": not self.curve.flaw() and not is_scattered(self),
+            "usable": is_usable(self),
             "reason": self.reason,
             "candidates": [vars(candidate) for candidate in self.candidates],
             "notices": self.notices,
@@ -174,9 +174,8 @@ class CostFit(Result):
         unit = f" {self.unit}" if self.unit else ""
         errors = self.standard_errors
         rows = [(key, f"{self.parameters[key]:.6g}", _shown(errors[key], ".3g")) for key in errors]
-        is_sound = not self.curve.flaw() and not is_scattered(self)
         return [
-            Line(f"Fitted cost: {self.curve.formula()}", "good" if is_sound else "bad"),
+            Line(f"Fitted cost: {self.curve.formula()}", "good" if is_usable(self) else "bad"),
             Line(f"t is {t}. The curve holds for bands from {low:g} to {high:g}{unit}."),
             Line(
                 f"R² {self.r_squared:.4f} in {self.space} space, "
@@ -328,6 +327,11 @@ class ProcessFits(Result):
             Line("To go under a [[dimension]] of a problem file:", "note"),
             *map(Line, self.to_toml().split("\n")),
         ]
+
+
+def is_usable(fit: CostFit) -> bool:
+    """Return whether allocation accepts the curve, and the points do lie on it."""
+    return not fit.curve.flaw() and not is_scattered(fit)
 
 
 def is_scattered(fit: CostFit) -> bool:

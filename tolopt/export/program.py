@@ -145,12 +145,13 @@ class ExportedProgram:
             return np.asarray((conic.left_side(narrowed(share)) - margin) / self.row_sizes)
 
         follows_limits = self.rates.any(axis=1) & (np.array(self.ways, int) < 0)
-        if np.any(excess(0.0)[follows_limits] > _STALE):
+        unchanged = excess(0.0)
+        if np.any(unchanged[follows_limits] > _STALE):
             raise InputError(
                 "the model's solution does not meet its present limits, so the last solve failed "
                 "or a limit has changed since; solve it again, and check its status"
             )
-        can_hold = (excess(0.0) <= 0) | (excess(_NARROWINGS[-1]) <= 0)
+        can_hold = (unchanged <= 0) | (excess(_NARROWINGS[-1]) <= 0)
         share = next((own for own in _NARROWINGS if (excess(own)[can_hold] <= 0).all()), 0.0)
         values = narrowed(share)
         values[count:] += self.origins - formulation.nominals.origins

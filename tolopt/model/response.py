@@ -154,6 +154,12 @@ class Response:
         found = [] if self.is_linear else self.true_function.branches(side)
         return [replace(self, true_function=f) for f in found] if len(found) > 1 else [self]
 
+    def smoothed(self) -> Response:
+        """Return the response with any jumps smoothed, since no derivative sees what they do."""
+        if not self.function.has_jumps:
+            return self
+        return replace(self, true_function=self.function.smoothed())
+
     def with_limits(self, lower: float, upper: float) -> Response:
         """Return the response with other limits. A shim that adjusts it aims at their middle."""
         function = self.true_function

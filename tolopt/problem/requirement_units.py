@@ -64,8 +64,6 @@ def stack_conversions(
 
     Only the dimensions of the stack's own quantity are converted.
     """
-    if not is_label(unit) and not any(is_label(v.unit) for v in variables):
-        return [1.0] * len(variables), []
     check = TermCheck(units)
     conversions: list[float] = []
     others: list[Variable] = []

@@ -15,7 +15,7 @@ def measured_section(subject: Subject) -> Section:
     given, last = subject.states[0], subject.last.analysis
     parts: list[Part] = [*measured_tables.parts_table(given.analysis.measured)]
     if with_readings := list(studies(given.model).values()):
-        parts.append(Picture("histogram", canvas.finished(histograms(with_readings))))
+        parts.append(Picture("histogram", canvas.drawn(histograms, with_readings)))
     parts += measured_tables.interval_lines(last.cpk_intervals, last.requirements)
     parts += measured_tables.improvements_table(last.improvements, subject.model)
     return Section("Measured parts", parts)

@@ -96,6 +96,11 @@ def confirm_best(searches: list[LocalSearch], cutoff: float = math.inf) -> None:
             cutoff = min(cutoff, search.cost) if search.is_confirmed else cutoff
 
 
+def best_first(search: LocalSearch) -> tuple[float, ...]:
+    """Return the sort key that puts confirmed searches first, and then finished ones."""
+    return (not search.is_confirmed, not search.is_finished, *rank(search))
+
+
 def best_of(searches: list[LocalSearch]) -> LocalSearch:
     """Return the cheapest confirmed search or, without one, the one that came nearest."""
-    return min(searches, key=lambda own: (not own.is_confirmed, not own.is_finished, *rank(own)))
+    return min(searches, key=best_first)

@@ -37,6 +37,7 @@ def rank(search: LocalSearch) -> tuple[float, float]:
 
 
 def other_starts(searches: list[LocalSearch], *, is_scattered: bool) -> Iterator[Floats]:
+    """Yield further starts for a problem that may have more than one local optimum."""
     first = searches[0]
     relaxed = first.program.formulation
     design, usual = DesignEvaluator(first.program.model_at(first.bands)), relaxed.usual_bands

@@ -88,7 +88,7 @@ class Shimmed(ResponseFunction):
         corner[selection.rows], own[position] = np.sign(plain.weights) / 2, 0
         corner[selection.row] = 0
         reach = float(plain.weights @ (corner * bands)[selection.rows]) or 1.0
-        changes = plain.weights[position] * (selection.sizes[1:] + selection.sizes[:-1]) / 2
+        changes = plain.weights[position] * selection.changes
         shares = (selection.aim - plain(own[:, None]) - changes) / reach
         shares = np.concatenate([shares - 1e-10, shares + 1e-10])
         parts = corner[:, None] * shares[np.abs(shares) <= 1]

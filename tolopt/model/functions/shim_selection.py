@@ -37,11 +37,15 @@ class Selection:
     requirement: str
     aim: float
 
+    @property
+    def changes(self) -> Floats:
+        """The ideal sizes at which a linear stack's pick passes from one size to the next."""
+        return (self.sizes[1:] + self.sizes[:-1]) / 2
+
     def picks(self, points: Floats) -> Ints:
         """Return the index of the size that each assembly gets."""
         if isinstance(self.function, Linear):
-            changes = (self.sizes[1:] + self.sizes[:-1]) / 2
-            return np.asarray(np.searchsorted(changes, self._ideal(points)))
+            return np.asarray(np.searchsorted(self.changes, self._ideal(points)))
         least, picks = np.full(points.shape[1], np.inf), np.zeros(points.shape[1], int)
         for index, size in enumerate(self.sizes):
             misses = self._miss(points, size)
